@@ -1,0 +1,1 @@
+"""Seeding, assignment with bounds, and one run of Lloyd's algorithm."""

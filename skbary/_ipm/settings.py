@@ -1,0 +1,76 @@
+"""What a solve is asked to do, how it is watched, and what it returns."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from skbary._native.arrays import Floats
+from skbary.backends import Backend
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The engine's options, with the meanings of the estimators' parameters."""
+
+    solver: str | Backend = "auto"
+    presolve: bool = True
+    tol: float = 1e-7
+    max_iter: int = 200
+    executor: str = "threads"
+    n_threads: int = 1
+
+
+class Record(NamedTuple):
+    """The state after one iteration. Only `certified` figures are proven bounds."""
+
+    time: float
+    objective: float
+    lower_bound: float
+    certified: bool
+
+
+class Monitor:
+    """The clock and the history of one fit. Any thread may `cancel` it."""
+
+    def __init__(
+        self, max_time: float | None = None, listener: Callable[[Record], None] | None = None
+    ) -> None:
+        self.start = time.perf_counter()
+        self.max_time = math.inf if max_time is None else max_time
+        self.listener = listener
+        self.history: list[Record] = []
+        self._cancelled = threading.Event()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.start
+
+    @property
+    def expired(self) -> bool:
+        """Whether the solver should return what it has."""
+        return self._cancelled.is_set() or self.elapsed >= self.max_time
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+
+    def record(self, objective: float, lower_bound: float, certified: bool) -> None:
+        self.history.append(Record(self.elapsed, objective, lower_bound, certified))
+        if self.listener is not None:
+            self.listener(self.history[-1])
+
+
+class Solution(NamedTuple):
+    """A barycenter with its certificate."""
+
+    atoms: Floats
+    masses: Floats
+    objective: float
+    lower_bound: float
+    #: The relative gap, or 0 where it is the rounding noise of a zero optimum.
+    gap: float
+    n_iter: int
+    #: ``"line"``, ``"slrm"``, ``"dlrm"``, ``"mixed"``, or the class name of a user's backend.
+    solver: str

@@ -1,0 +1,1 @@
+"""Distributions: `Measure`, the flat batch, reading `X`, converters and files."""

@@ -1,0 +1,71 @@
+"""Many distributions in a few flat arrays: the form that all numerical code reads."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skbary._native.arrays import Floats, Ints, offsets_of
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Distributions laid end to end. Sample ``t`` owns rows ``offsets[t]:offsets[t + 1]``.
+
+    Every sample has at least one row. All arrays are C-contiguous, writable float64 or int64, so
+    that each kernel is compiled once.
+    """
+
+    #: ``(n_points, d)``: the bins of histograms, or the points of all clouds.
+    pool: Floats
+    #: Each row's point in `pool`.
+    index: Ints
+    #: Each row's mass: positive, and summing to 1 over a sample.
+    masses: Floats
+    offsets: Ints
+    #: Whether `pool` holds bins that the samples share.
+    on_bins: bool = False
+
+    @classmethod
+    def of_clouds(cls, points: list[Floats], masses: list[Floats]) -> "Batch":
+        """Join clouds whose masses are already positive and normalised."""
+        offsets = offsets_of([len(mass) for mass in masses])
+        pool = np.ascontiguousarray(np.concatenate(points))
+        return cls(pool, np.arange(offsets[-1]), np.concatenate(masses), offsets)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def dim(self) -> int:
+        return int(self.pool.shape[1])
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def points(self) -> Floats:
+        """Each row's point."""
+        return self.pool[self.index]
+
+    def sample(self, t: int) -> tuple[Floats, Floats]:
+        """Return the points and masses of one sample."""
+        rows = slice(self.offsets[t], self.offsets[t + 1])
+        return self.pool[self.index[rows]], self.masses[rows]
+
+    def take(self, samples: Any) -> "Batch":
+        """Return the chosen samples. Bins are kept whole; clouds keep only their own points."""
+        samples = np.asarray(samples, dtype=np.int64)
+        starts = self.offsets[samples]
+        sizes = self.offsets[samples + 1] - starts
+        offsets = offsets_of(sizes)
+        rows = np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+        if self.on_bins:
+            return Batch(self.pool, self.index[rows], self.masses[rows], offsets, on_bins=True)
+        return Batch(self.pool[self.index[rows]], np.arange(len(rows)), self.masses[rows], offsets)
+
+    def pooled_masses(self, weights: Floats) -> Floats:
+        """Return the weighted sum of the samples, as a mass for each point of `pool`."""
+        masses = self.masses * np.repeat(weights, self.sizes)
+        return np.asarray(np.bincount(self.index, masses, len(self.pool)), dtype=np.float64)

@@ -1,0 +1,1 @@
+"""The machine: compiled kernels, SIMD lanes, BLAS, threads and memory."""

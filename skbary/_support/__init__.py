@@ -1,0 +1,1 @@
+"""Where the atoms go, and whether the closed form or the engine finds their masses."""
