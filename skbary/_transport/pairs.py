@@ -1,0 +1,154 @@
+"""Exact transport between one centre and many samples."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._measures.batch import Batch
+from skbary._native.arrays import Floats, Ints, pad
+from skbary._transport.costs import Cost
+from skbary._transport.line import line_costs, line_plans
+from skbary._transport.simplex import Output, solve_samples, workspace
+
+#: The relative error, proven from the potentials, up to which a cost counts as exact. The true
+#: error is nearly always that of a sum's rounding.
+ACCURACY = 1e-9
+
+#: A pair takes a few pivots per node. This many means that something is broken.
+PIVOTS_PER_NODE = 10_000
+
+#: Each refinement gains about twelve digits, and doubles span some 630.
+MAX_REFINEMENTS = 60
+
+
+class Plans(NamedTuple):
+    """Optimal plans: ``flows[k]`` moves between the batch's ``rows[k]`` and atom ``atoms[k]``."""
+
+    costs: Floats
+    rows: Ints
+    atoms: Ints
+    flows: Floats
+    #: ``(n_samples, n_atoms)`` optimal dual values of the atoms; None on a line.
+    potentials: Floats | None
+
+
+def transport_costs(
+    batch: Batch, cost: Cost, atoms: Floats, masses: Floats, samples: Ints | None = None
+) -> Floats:
+    """Return the exact cost from a centre to each sample, or to each of the chosen ones."""
+    if samples is not None and len(samples) == 0:
+        return np.zeros(0)
+    if cost.on_line(batch):
+        return line_costs(batch, cost, atoms, masses, samples)
+    if samples is not None:
+        batch = batch.take(samples)
+    live = masses > 0
+    costs = np.empty(len(batch))
+    for first, last, table, index in cost.blocks(batch, atoms[live]):
+        offsets = batch.offsets[first : last + 1]
+        supplies = batch.masses[offsets[0] : offsets[-1]]
+        solved = _solve(table, index, supplies, offsets - offsets[0], masses[live], plans=False)
+        costs[first:last] = solved.costs
+    return costs
+
+
+def transport_plans(batch: Batch, cost: Cost, atoms: Floats, masses: Floats) -> Plans:
+    """Return an optimal plan from a centre to each sample."""
+    if cost.on_line(batch):
+        return Plans(*line_plans(batch, cost, atoms, masses), None)
+    live, unused = np.flatnonzero(masses > 0), np.flatnonzero(masses <= 0)
+    potentials = np.empty((len(batch), len(atoms)))
+    parts = []
+    for first, last, table, index in cost.blocks(batch, atoms):
+        start = batch.offsets[first]
+        offsets = batch.offsets[first : last + 1] - start
+        supplies = batch.masses[start : start + offsets[-1]]
+        used = pad(table[:, live], np.inf) if len(unused) else table
+        solved = _solve(used, index, supplies, offsets, masses[live], plans=True)
+        parts.append((solved.costs, solved.rows + start, live[solved.atoms], solved.flows))
+        potentials[first:last, live] = solved.potentials
+        for t in range(last - first if len(unused) else 0):
+            # An atom without mass takes the highest value that keeps the duals feasible.
+            costs = table[index[offsets[t] : offsets[t + 1]]]
+            duals = (costs[:, live] - solved.potentials[t]).min(axis=1, keepdims=True)
+            potentials[first + t, unused] = (costs[:, unused] - duals).min(axis=0)
+    costs, rows, columns, flows = (np.concatenate(part) for part in zip(*parts, strict=True))
+    return Plans(costs, rows, columns, flows, potentials)
+
+
+def _solve(
+    table: Floats, index: Ints, supplies: Floats, offsets: Ints, demand: Floats, *, plans: bool
+) -> Output:
+    """Solve one block of samples, and refine those whose potentials were too coarse."""
+    out = _simplex(table, index, supplies, offsets, demand, plans=plans)
+    for t in np.flatnonzero(out.errors > ACCURACY):
+        start, stop = offsets[t : t + 2]
+        costs = table[index[start:stop], : len(demand)]
+        if out.costs[t] == 0 and costs.min() >= 0:
+            continue
+        exact = _refine(costs, supplies[start:stop], demand)
+        out.costs[t] = exact.costs[0]
+        if plans:
+            out.potentials[t] = exact.potentials[0]
+            before, after = out.rows < start, out.rows >= stop
+            out = out._replace(
+                rows=np.concatenate([out.rows[before], exact.rows + start, out.rows[after]]),
+                atoms=np.concatenate([out.atoms[before], exact.atoms, out.atoms[after]]),
+                flows=np.concatenate([out.flows[before], exact.flows, out.flows[after]]),
+            )
+    return out
+
+
+def _simplex(
+    table: Floats, index: Ints, supplies: Floats, offsets: Ints, demand: Floats, *, plans: bool
+) -> Output:
+    """Run the kernel, and raise unless every pair reached an optimal basis."""
+    n_samples = len(offsets) - 1
+    room = len(supplies) + n_samples * len(demand) if plans else 0
+    out = Output(
+        costs=np.empty(n_samples),
+        errors=np.empty(n_samples),
+        potentials=np.empty((n_samples if plans else 0, len(demand))),
+        rows=np.empty(room, dtype=np.int64),
+        atoms=np.empty(room, dtype=np.int64),
+        flows=np.empty(room),
+    )
+    tree = workspace(table.shape[1], int((offsets[1:] - offsets[:-1]).max()))
+    n_arcs = solve_samples(table, index, supplies, offsets, demand, PIVOTS_PER_NODE, *tree, out)
+    if np.isnan(out.errors).any():
+        raise RuntimeError(
+            "The network simplex did not reach an optimal transport plan. If the ground costs "
+            "are near the largest float, rescale them."
+        )
+    return out._replace(rows=out.rows[:n_arcs], atoms=out.atoms[:n_arcs], flows=out.flows[:n_arcs])
+
+
+def _refine(costs: Floats, supply: Floats, demand: Floats) -> Output:
+    """Solve one pair whose costs span more digits than its potentials can hold.
+
+    Subtracting potentials from the costs leaves the optimal plans as they are. Summed without
+    rounding, the reduced costs of a nearly optimal plan are tiny, or too large to matter and can
+    be capped: so each round solves a problem on a far smaller scale than the last.
+    """
+    index, offsets = np.arange(len(supply)), np.array([0, len(supply)])
+    terms, reduced, capped = [costs], costs, costs
+    potentials = np.zeros((1, len(demand)))
+    for _ in range(MAX_REFINEMENTS):
+        out = _simplex(pad(capped, np.inf), index, supply, offsets, demand, plans=True)
+        potentials += out.potentials
+        terms.append(-out.potentials)
+        terms.append(-(capped - out.potentials).min(axis=1, keepdims=True))
+        stacked = np.stack(np.broadcast_arrays(*terms), axis=-1).reshape(costs.size, -1)
+        reduced = np.reshape([math.fsum(entry) for entry in stacked.tolist()], costs.shape)
+
+        paid = out.flows * costs[out.rows, out.atoms]
+        slack, floors = reduced[out.rows, out.atoms], reduced.min(axis=1)
+        if out.flows @ (slack - floors[out.rows]) <= ACCURACY * np.abs(paid).sum():
+            return out._replace(costs=paid.sum(keepdims=True), potentials=potentials)
+        # No cycle through an arc above this cap can lower the cost.
+        capped = np.minimum(reduced, 4 * sum(costs.shape) * max(slack.max(), -floors.min()))
+    raise RuntimeError(
+        f"No transport plan could be proven optimal for ground costs from {costs.min():g} to "
+        f"{costs.max():g}. Narrow their range."
+    )

@@ -1,0 +1,97 @@
+"""The network simplex against POT's."""
+
+import numpy as np
+import ot
+import pytest
+from numpy.testing import assert_allclose
+
+from skbary._measures.batch import Batch
+from skbary._transport import pairs
+from skbary._transport.costs import Cost
+from skbary._transport.pairs import transport_costs, transport_plans
+
+
+def matrix_problem(costs, supply):
+    """Return one sample, a cost and atoms for a ``(n_points, n_atoms)`` matrix."""
+    n, m = costs.shape
+    batch = Batch.of_clouds([np.arange(n, dtype=float)[:, None]], [supply])
+    return batch, Cost(costs.T.copy()), np.arange(m, dtype=float)[:, None]
+
+
+def random_masses(rng, n, kind):
+    masses = {
+        "uniform": np.ones(n),
+        "counts": rng.integers(1, 4, n).astype(float),
+        "random": rng.random(n) + 0.01,
+        "decades": 10.0 ** rng.uniform(-14, 0, n),
+        "vanishing": 10.0 ** rng.choice([0, 0, -150, -300], n),
+    }[kind]
+    return masses / masses.sum()
+
+
+@pytest.mark.parametrize("masses", ["uniform", "counts", "random", "decades", "vanishing"])
+@pytest.mark.parametrize("kind", ["random", "tied", "negative", "equal"])
+def test_plans_are_feasible_and_as_cheap_as_pots(masses, kind):
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        n, m = rng.integers(1, 30, 2)
+        costs = {
+            "random": rng.random((n, m)),
+            "tied": rng.integers(0, 3, (n, m)).astype(float),
+            "negative": rng.normal(size=(n, m)),
+            "equal": np.full((n, m), 0.3),
+        }[kind]
+        supply, demand = random_masses(rng, n, masses), random_masses(rng, m, masses)
+        plans = transport_plans(*matrix_problem(costs, supply), demand)
+        expected = ot.emd2(supply, demand, costs + 10) - 10
+        assert_allclose(plans.costs, expected, atol=1e-11)
+        assert_allclose(plans.flows @ costs[plans.rows, plans.atoms], expected, atol=1e-11)
+        assert_allclose(np.bincount(plans.rows, plans.flows, n), supply, atol=1e-13)
+        assert_allclose(np.bincount(plans.atoms, plans.flows, m), demand, atol=1e-13)
+        dual = supply @ (costs - plans.potentials).min(axis=1) + plans.potentials @ demand
+        assert_allclose(dual, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1.0, 1e100])
+def test_many_samples_and_atoms_without_mass(scale):
+    rng = np.random.default_rng(1)
+    points = [rng.normal(size=(n, 2)) for n in [*rng.integers(1, 40, 30), 1000]]
+    masses = [random_masses(rng, len(p), "random") for p in points]
+    atoms, demand = rng.normal(size=(5, 2)), np.array([0.2, 0, 0.5, 0.3, 0])
+    tables = [ot.dist(p, atoms) for p in points]
+    expected = np.array([ot.emd2(a, demand, c) for a, c in zip(masses, tables, strict=True)])
+    problem = Batch.of_clouds([p * scale for p in points], masses), Cost("sqeuclidean")
+
+    assert_allclose(transport_costs(*problem, atoms * scale, demand) / scale**2, expected)
+    chosen = np.array([7, 2, 7])
+    costs = transport_costs(*problem, atoms * scale, demand, chosen)
+    assert_allclose(costs / scale**2, expected[chosen])
+    potentials = transport_plans(*problem, atoms * scale, demand).potentials / scale**2
+    for a, table, f, cost in zip(masses, tables, potentials, expected, strict=True):
+        assert_allclose(a @ (table - f).min(axis=1) + f @ demand, cost)
+
+
+@pytest.mark.parametrize("huge", [1e8, 1e16, 1e32, 1e200])
+@pytest.mark.parametrize("masses", ["uniform", "random"])
+def test_huge_unused_costs_do_no_harm(huge, masses):
+    rng = np.random.default_rng(2)
+    for _ in range(20):
+        costs = huge * (1 + rng.random((12, 12)))
+        supply, demand, expected = np.empty(12), np.empty(12), 0.0
+        for group in slice(0, 6), slice(6, 12):
+            costs[group, group] = rng.random((6, 6))
+            a, b = random_masses(rng, 6, masses), random_masses(rng, 6, masses)
+            supply[group], demand[group] = a / 2, b / 2
+            expected += ot.emd2(a, b, costs[group, group].copy()) / 2
+        problem = matrix_problem(costs, supply)
+        assert_allclose(transport_costs(*problem, demand), expected, rtol=1e-9)
+        plans = transport_plans(*problem, demand)
+        assert_allclose(plans.flows @ costs[plans.rows, plans.atoms], expected, rtol=1e-9)
+
+
+def test_a_pair_that_is_not_solved_raises(monkeypatch):
+    monkeypatch.setattr(pairs, "PIVOTS_PER_NODE", 0)
+    masses = np.full(20, 0.05)
+    problem = matrix_problem(np.random.default_rng(3).random((20, 20)), masses)
+    with pytest.raises(RuntimeError, match="did not reach an optimal"):
+        transport_costs(*problem, masses)
