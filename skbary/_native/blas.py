@@ -12,8 +12,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
+from skbary._native.jit import helper
+
 _SYMBOL = "skbary_dgemm"
-llvmlite.binding.add_symbol(_SYMBOL, get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
+llvmlite.binding.add_symbol(
+    _SYMBOL, get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
+)
 
 
 def _product(transpose_a: bool, transpose_b: bool) -> Any:
@@ -47,7 +51,9 @@ def _product(transpose_a: bool, transpose_b: bool) -> Any:
         builder.call(cgutils.get_or_insert_function(builder.module, kind, _SYMBOL), args)
         return context.get_dummy_value()
 
-    def gemm(context: Any, rows: Any, columns: Any, depth: Any, A: Any, B: Any, beta: Any, C: Any) -> Any:
+    def gemm(
+        context: Any, rows: Any, columns: Any, depth: Any, A: Any, B: Any, beta: Any, C: Any
+    ) -> Any:
         return types.none(rows, columns, depth, A, B, types.float64, C), lower
 
     return intrinsic(gemm)
@@ -56,3 +62,16 @@ def _product(transpose_a: bool, transpose_b: bool) -> Any:
 gemm_nn = _product(transpose_a=False, transpose_b=False)
 gemm_tn = _product(transpose_a=True, transpose_b=False)
 gemm_nt = _product(transpose_a=False, transpose_b=True)
+
+#: Rows of a symmetric product computed at once: few waste little below the diagonal.
+_STRIP = 24
+
+
+@helper
+def add_upper_product(size: int, depth: int, A: Any, B: Any, beta: float, C: Any) -> None:
+    """``C = Aᵀ B + beta C`` on and above the diagonal, for rows filled up to ``C``'s stride."""
+    strip = _STRIP if size <= 400 else 4 * _STRIP
+    for top in range(0, size, strip):
+        left, right = (A[0], A[1] + top, A[2]), (B[0], B[1] + top, B[2])
+        corner = (C[0], C[1] + top * C[2] + top, C[2])
+        gemm_tn(min(strip, size - top), C[2] - top, depth, left, right, beta, corner)

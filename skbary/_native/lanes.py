@@ -53,7 +53,9 @@ class _Emitter:
 
     def address(self, array: int, offset: Any) -> Any:
         struct = self.context.make_array(self.kinds[array])
-        return self.builder.gep(struct(self.context, self.builder, self.values[array]).data, [offset])
+        return self.builder.gep(
+            struct(self.context, self.builder, self.values[array]).data, [offset]
+        )
 
     def slot(self, array: int, at: int) -> Any:
         address = self.address(array, self.cast(at, types.intp))
