@@ -1,1 +1,23 @@
+"""Exact, certified and fast Wasserstein barycenters and k-means for scikit-learn."""
+
+from skbary._measures.converters import from_histograms, from_images, from_samples, grid
+from skbary._measures.d2 import read_d2, write_d2
+from skbary._measures.frames import from_frame
+from skbary._measures.measure import Measure
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "Measure",
+    "from_frame",
+    "from_histograms",
+    "from_images",
+    "from_samples",
+    "grid",
+    "read_d2",
+    "write_d2",
+]
+
+# Pickles name an object by its module. Giving the public one lets private code move.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

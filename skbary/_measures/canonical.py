@@ -21,7 +21,7 @@ def merge_duplicates(batch: Batch, weights: Floats) -> tuple[Batch, Floats, Ints
     for samples in np.split(by_size, np.flatnonzero(np.diff(sizes[by_size])) + 1):
         rows = batch.offsets[samples, None] + np.arange(sizes[samples[0]])
         places = batch.index[rows] if batch.on_bins else batch.pool[batch.index[rows]]
-        table = np.hstack([places.reshape(len(samples), -1), batch.masses[rows]])
+        table = np.hstack([places.reshape(len(samples), -1), batch.masses[rows]], dtype=np.float64)
         firsts, ranks = distinct_rows(table)
         inverse[samples] = n_distinct + ranks
         distinct.append(samples[firsts])

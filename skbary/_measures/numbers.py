@@ -64,7 +64,8 @@ def mass_error(mass: float, place: str) -> ValueError:
 def normalised(masses: Floats) -> Floats:
     """Return a copy that sums to 1. One that does already is kept to the last bit."""
     largest = masses.max()
-    if largest <= 1 and abs(masses.sum() - 1) <= (4 + np.log2(len(masses))) * EPS:
+    rounding = (20 + np.log2(len(masses))) * EPS  # Bounds two of NumPy's pairwise sums.
+    if largest <= 1 and abs(masses.sum() - 1) <= rounding:
         return masses.copy()
     # Scaling by a power of two is exact, and keeps the sum from overflowing.
     scaled = np.ldexp(masses, -np.frexp(largest)[1])

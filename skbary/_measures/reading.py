@@ -40,14 +40,14 @@ class Reading(NamedTuple):
 
 def read(X: Any, bins: Any = None) -> Reading:
     """Read histograms or point clouds. Measures and pairs carry their points and ignore `bins`."""
+    if sparse.issparse(X) or (hasattr(X, "columns") and X.shape[1] != 1):
+        return read_histograms(X, bins)
     if isinstance(X, Measure):
         raise ValueError("X must hold one distribution per sample. For a single one, pass [X].")
     if isinstance(X, str | bytes | Mapping | Set | Iterator):
         raise TypeError(f"X must be an array or a list of distributions, got {type(X).__name__}.")
     if isinstance(X, list | tuple):
         return _read_items(X, bins)
-    if sparse.issparse(X) or (hasattr(X, "columns") and X.shape[1] != 1):
-        return read_histograms(X, bins)
     refuse_masked(X, "X")
     array = np.asarray(X)
     is_column = array.ndim > 0 and array.shape[1:] in ((), (1,))

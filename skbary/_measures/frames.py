@@ -1,0 +1,131 @@
+"""Long tables, with a row for each point."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from skbary._measures.converters import named_measure
+from skbary._measures.numbers import as_floats, first_bad_mass, mass_error
+from skbary._native.arrays import Bools, Floats
+
+
+def from_frame(
+    frame: Any,
+    *,
+    by: Hashable | list[Hashable],
+    coords: Hashable | list[Hashable],
+    mass: Hashable | None = None,
+) -> Any:
+    """Gather the rows of a long table into a distribution for each key.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        A row for each point (a cell, a reading, a word), in any order.
+    by : label or list of labels
+        The columns or index levels that say which distribution a row belongs to.
+    coords : label or list of labels
+        The number columns that say where the point is.
+    mass : label, default=None
+        The number column that says how much is there. By default all rows count alike.
+
+    Returns
+    -------
+    pandas.Series of Measure
+        Indexed by the keys, sorted if they can be. Each measure has its rows in the frame's order.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skbary import from_frame
+    >>> frame = pd.DataFrame({"sensor": ["b", "a", "b"], "reading": [0.5, 2.0, 0.7]})
+    >>> from_frame(frame, by="sensor", coords="reading").to_dict()
+    {'a': <Measure: 1 atom in 1-D>, 'b': <Measure: 2 atoms in 1-D>}
+    """
+    import pandas as pd  # Optional: whoever has a frame has pandas.
+
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"frame must be a pandas DataFrame, got {type(frame).__name__}.")
+    if len(frame) == 0:
+        raise ValueError("frame has no rows.")
+    keys = [_keys(frame, label) for label in _labels(frame, by, "by")]
+    points = np.column_stack([_numbers(frame, label) for label in _labels(frame, coords, "coords")])
+    masses = np.ones(len(frame)) if mass is None else _numbers(frame, mass)
+    if (row := first_bad_mass(masses)) is not None:
+        raise mass_error(masses[row], f"column {mass!r} in row {frame.index[row]}")
+    rows = pd.Series(np.arange(len(frame)))
+    try:
+        groups = rows.groupby(keys, observed=True)
+        sizes = groups.size()
+    except TypeError:  # Keys of types that cannot be compared.
+        groups = rows.groupby(keys, observed=True, sort=False)
+        sizes = groups.size()
+    order = np.argsort(groups.ngroup().to_numpy(), kind="stable")
+    members = np.split(order, np.cumsum(sizes.to_numpy())[:-1])
+    measures = [
+        named_measure(f"Column {mass!r} for the key {key!r}", points[part], masses[part])
+        for key, part in zip(sizes.index, members, strict=True)
+    ]
+    return pd.Series(measures, index=sizes.index, dtype=object)
+
+
+def _labels(frame: Any, labels: Any, name: str) -> list[Hashable]:
+    """Return one label or several as a list. A tuple is several, unless it names a column."""
+    if isinstance(labels, str) or not np.iterable(labels):
+        return [labels]
+    if isinstance(labels, tuple) and labels in frame.columns:
+        return [labels]
+    if len(several := list(labels)) == 0:
+        raise ValueError(f"{name} must name at least one column.")
+    return several
+
+
+def _column(frame: Any, label: Hashable) -> Any:
+    """Return a column or index level that has no missing values, with its rows numbered from 0."""
+    if label in frame.columns:
+        column = frame[label]
+    elif label is not None and label in frame.index.names:
+        column = frame.index.get_level_values(label).to_series()
+    else:
+        raise ValueError(f"frame has no column {label!r}. Its columns are {list(frame.columns)}.")
+    if column.ndim != 1:
+        raise ValueError(f"frame has more than one column named {label!r}.")
+    column = column.reset_index(drop=True)
+    _refuse(frame, column, column.isna().to_numpy(), "a missing value", "Drop or fill such rows.")
+    return column
+
+
+def _keys(frame: Any, label: Hashable) -> Any:
+    column = _column(frame, label)
+    if column.dtype == object:
+        mutable = np.array([not isinstance(key, Hashable) for key in column])
+        _refuse(frame, column, mutable, "an unhashable key", "Use strings, numbers or tuples.")
+    return column
+
+
+def _numbers(frame: Any, label: Hashable) -> Floats:
+    import pandas as pd
+
+    column = _column(frame, label)
+    values = column.to_numpy()
+    if values.dtype == object:
+        # Text is refused even where it looks like a number, as "1.234" means two things. A cell
+        # that does not look like one is why the column is text, so that is the one to show.
+        text = np.array([isinstance(value, str | bytes) for value in values])
+        words = text & pd.isna(pd.to_numeric(np.where(text, values, 0), errors="coerce"))
+        wrong = words if words.any() else text
+        _refuse(frame, column, wrong, "text", "Convert it to numbers, as with pandas.to_numeric.")
+    numbers = as_floats(values, f"Column {label!r}")
+    _refuse(frame, column, ~np.isfinite(numbers), "an infinite value", "Drop such rows.")
+    return numbers
+
+
+def _refuse(frame: Any, column: Any, wrong: Bools, what: str, advice: str) -> None:
+    """Raise an error that shows the first wrong cell, if there is one."""
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            f"Column {column.name!r} has {what} in row {frame.index[row]}: "
+            f"{column.astype(object)[row]!r}. {advice}"
+        )
