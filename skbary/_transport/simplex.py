@@ -19,7 +19,7 @@ from skbary._native.lanes import least, load, minimum, splat, store
 
 #: Arcs priced before the best one enters. Pricing is vectorised and pivots are not, so it pays to
 #: look at more than the usual square root of all arcs.
-BLOCK_ARCS = 512
+BLOCK_ARCS = 256
 
 # The rows of `links`, the tree's shape. Children form a doubly linked list. Links are unsigned,
 # which spares numba its test for negative indices.
@@ -30,6 +30,8 @@ PARENT, DEPTH, CHILD, NEXT, PREVIOUS = range(5)
 SAFE, POTENTIAL, NOISE, COST, FLOW = range(5)
 
 Links = NDArray[np.uint32]
+
+_LANE_NUMBERS = np.arange(float(LANES))
 
 
 class Output(NamedTuple):
@@ -64,8 +66,8 @@ def _attach(links: Links, node: int, parent: int) -> None:
 
 
 @helper
-def _row_minimum(table: Floats, row: int, values: Floats) -> float:
-    """Return ``min_i table[row, i] - values[SAFE, i]``."""
+def row_minimum(table: Floats, row: int, values: Floats) -> float:
+    """Return ``min_i table[row, i] - values.flat[i]``: the atoms' safe potentials come first."""
     width = table.shape[1]
     lowest = splat(np.inf)
     for i in range(0, width, LANES):
@@ -74,12 +76,17 @@ def _row_minimum(table: Floats, row: int, values: Floats) -> float:
 
 
 @helper
-def _row_argmin(table: Floats, row: int, values: Floats, lowest: float) -> int:
-    """Return the atom at which `_row_minimum` is reached."""
-    atom = 0
-    for i in range(table.shape[1]):
-        atom = max(atom, i if table[np.uint64(row), i] - values[SAFE, i] == lowest else 0)
-    return atom
+def row_argmin(table: Floats, row: int, values: Floats, lowest: float) -> int:
+    """Return the first atom at which `row_minimum` is reached."""
+    width = table.shape[1]
+    atoms, first = load(_LANE_NUMBERS, 0), splat(np.inf)
+    for i in range(0, width, LANES):
+        # Any excess at all, magnified twice, outweighs every atom's number.
+        excess = load(table, row * width + i) - load(values, i) - lowest
+        first = minimum(first, excess * 1e300 * 1e300 + atoms)
+        atoms = atoms + float(LANES)
+    atom = least(first)
+    return int(atom) if atom < width else 0
 
 
 @helper
@@ -102,7 +109,7 @@ def _start(
     for j in range(len(supply)):
         left, row = supply[j], index[j]
         while True:
-            atom = _row_argmin(table, row, values, _row_minimum(table, row, values))
+            atom = row_argmin(table, row, values, row_minimum(table, row, values))
             if n_open == 1 or (left < values[FLOW, atom] and j < len(supply) - 1):
                 break
             left = max(left - values[FLOW, atom], 0.0)
@@ -121,7 +128,7 @@ def _start(
 
 @helper
 def _refresh(links: Links, values: Floats, top: int) -> None:
-    """Recompute depths and potentials from `top` down. Nothing is updated, so no error builds up."""
+    """Recompute depths and potentials from `top` down. Updating them would build up error."""
     none, node = links.shape[1] - 1, np.uint32(top)
     while True:
         parent = links[PARENT, node]
@@ -188,21 +195,21 @@ def _pivot(links: Links, values: Floats, point: int, atom: int, cost: float, wid
 def _optimise(table: Floats, index: Ints, links: Links, values: Floats, max_pivots: int) -> bool:
     """Pivot until no arc prices below zero, and tell whether that was reached."""
     width, n_points = table.shape[1], len(index)
-    block = max(BLOCK_ARCS // width, 4)
+    block = max(BLOCK_ARCS // width, 6)
     j = 0
     for _ in range(max_pivots + 1):
         best, best_minimum, point = 0.0, 0.0, -1
         for seen in range(n_points):
             if seen >= block and point >= 0:
                 break
-            lowest = _row_minimum(table, index[j], values)
+            lowest = row_minimum(table, index[j], values)
             reduced = lowest - values[SAFE, width + j]
             if reduced < best:
                 best, best_minimum, point = reduced, lowest, j
             j = j + 1 if j + 1 < n_points else 0
         if point < 0:
             return True
-        atom = _row_argmin(table, index[point], values, best_minimum)
+        atom = row_argmin(table, index[point], values, best_minimum)
         top = _pivot(links, values, width + point, atom, table[index[point], atom], width)
         _refresh(links, values, top)
     return False
