@@ -132,7 +132,7 @@ class _MedianSweep(_Sweep):
 
     def choose(self, positions: Floats) -> Ints:
         """Return each piece's best of some increasing positions."""
-        return self._medians(self.owners, self.points, positions)[self.lasts]
+        return np.asarray(self._medians(self.owners, self.points, positions)[self.lasts])
 
     def exact(self) -> tuple[Floats, Floats]:
         """Return the positions and masses of a barycenter with no limit on its atoms."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
-from skbary._native.jit import helper, kernel
+from skbary._native.jit import kernel
 from skbary._transport.costs import Cost
 from skbary._transport.quantiles import (
     SLIVER,
@@ -92,41 +92,41 @@ def _summarise(centre: _Centre, tree: Floats) -> None:
         size *= 2
 
 
-@helper
-def _fits(centre: _Centre, j: int, size: int, x: float, end: int, squared: bool) -> bool:
-    """Tell whether `size` atoms from `j` on all go to `x`, at a cost that their summary gives."""
-    if j & (size - 1) or j + size > len(centre.points) or centre.levels[j + size] > end + SLIVER:
-        return False
-    return bool(squared or x <= centre.points[j] or centre.points[j + size - 1] <= x)
-
-
 @kernel
 def _integrate(
     samples: Quantiles, chosen: Ints, centre: _Centre, tree: Floats, squared: bool, costs: Floats
 ) -> None:
     """Integrate the cost between quantile functions, by the largest blocks of atoms that fit."""
-    leaves = len(tree) // 2
+    leaves, points, levels = len(tree) // 2, centre.points, centre.levels
+
+    # A closure is inlined. A helper would count references to the arrays, at thrice the time.
+    def fits(j: int, size: int, x: float, end: int) -> bool:
+        """Tell whether `size` atoms from `j` on all go to `x`, at a cost their summary gives."""
+        if j & (size - 1) or j + size > len(points) or levels[j + size] > end + SLIVER:
+            return False
+        return bool(squared or x <= points[j] or points[j + size - 1] <= x)
+
     for i in range(len(chosen)):
         total, level, j, height = 0.0, 0, 0, 0
         for row in range(samples.offsets[chosen[i]], samples.offsets[chosen[i] + 1]):
             x, end = samples.points[row], samples.ends[row]
             while end > level + SLIVER:
-                apart = centre.points[j] - x
-                if level == centre.levels[j] and _fits(centre, j, 2, x, end, squared):
+                apart = points[j] - x
+                if level == levels[j] and fits(j, 2, x, end):
                     height = max(height, 1)
-                    while not _fits(centre, j, 1 << height, x, end, squared):
+                    while not fits(j, 1 << height, x, end):
                         height -= 1
-                    while _fits(centre, j, 2 << height, x, end, squared):
+                    while fits(j, 2 << height, x, end):
                         height += 1
                     node = (leaves + j) >> height
                     mass, apart, spread = tree[node, 0], apart + tree[node, 1], tree[node, 2]
                     j += 1 << height
-                    level = centre.levels[j]
+                    level = levels[j]
                 else:
                     start, level = level, end
-                    if centre.levels[j + 1] <= end + SLIVER:
+                    if levels[j + 1] <= end + SLIVER:
                         j += 1
-                        level = centre.levels[j]
+                        level = levels[j]
                     mass, spread = mass_between(start, level), 0.0
                 total += mass * apart * apart + spread if squared else mass * abs(apart)
         costs[i] = total
