@@ -32,8 +32,8 @@ def _costs(points, atoms, metric):
     return np.ascontiguousarray(costs, dtype=float)
 
 
-def highs_objective(measures, atoms, weights=None, metric="sqeuclidean"):
-    """Return the least weighted mean cost of a distribution on `atoms`."""
+def explicit_lp(measures, atoms, weights=None, metric="sqeuclidean"):
+    """Return ``linprog``'s arguments for the barycenter on `atoms`, and the objective's unit."""
     m, weights = len(atoms), _weights(weights, len(measures))
     costs = np.concatenate(
         [w * _costs(x, atoms, metric) for w, (x, _) in zip(weights, measures, strict=True)]
@@ -51,12 +51,20 @@ def highs_objective(measures, atoms, weights=None, metric="sqeuclidean"):
     )
     # HiGHS's tolerances are absolute, so it gets costs of order 1.
     scale = np.abs(costs).mean() or 1.0
-    result = linprog(
-        np.concatenate([costs.ravel() / scale, np.zeros(m)]),
-        A_eq=constraints,
-        b_eq=np.concatenate([masses, np.zeros(len(measures) * m)]),
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-    )
+    arguments = {
+        "c": np.concatenate([costs.ravel() / scale, np.zeros(m)]),
+        "A_eq": constraints.tocsc(),
+        "b_eq": np.concatenate([masses, np.zeros(len(measures) * m)]),
+    }
+    return arguments, scale
+
+
+def highs_objective(measures, atoms, weights=None, metric="sqeuclidean"):
+    """Return the least weighted mean cost of a distribution on `atoms`."""
+    arguments, scale = explicit_lp(measures, atoms, weights, metric)
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    # HiGHS's presolve calls the problem infeasible when masses are near its tolerance.
+    result = linprog(**arguments, options={**tight, "presolve": False})
     assert result.status == 0, result.message
     return float(result.fun * scale)
 
