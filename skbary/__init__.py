@@ -1,5 +1,8 @@
 """Exact, certified and fast Wasserstein barycenters and k-means for scikit-learn."""
 
+from skbary._barycenter import BarycenterEstimator
+from skbary._distances import silhouette_scorer, wasserstein_distances
+from skbary._kmeans import WassersteinKMeans
 from skbary._measures.converters import from_histograms, from_images, from_samples, grid
 from skbary._measures.d2 import read_d2, write_d2
 from skbary._measures.frames import from_frame
@@ -8,13 +11,17 @@ from skbary._measures.measure import Measure
 __version__ = "0.1.0"
 
 __all__ = [
+    "BarycenterEstimator",
     "Measure",
+    "WassersteinKMeans",
     "from_frame",
     "from_histograms",
     "from_images",
     "from_samples",
     "grid",
     "read_d2",
+    "silhouette_scorer",
+    "wasserstein_distances",
     "write_d2",
 ]
 
