@@ -68,7 +68,7 @@ def measure(measure: Measure, *, kind: str = "auto", ax: Axes | None = None, **s
 
 
 def cluster_centers(estimator: Any, *, kind: str = "auto", ax: Any = None, **style: Any) -> Any:
-    """Draw each centre of a clustering in its own panel, all to one scale.
+    """Draw each centre of a clustering in its own panel, all showing the same region.
 
     Parameters
     ----------
