@@ -1,0 +1,135 @@
+"""Finding each sample's nearest centre, without solving the pairs that bounds rule out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._cluster.problem import Centre, Problem
+from skbary._cluster.workers import Workers
+from skbary._measures.batch import Batch
+from skbary._native.arrays import Floats, Ints
+from skbary._transport.bounds import SKETCH_SLACK, Sketch, dual_bounds
+from skbary._transport.pairs import transport_costs
+
+#: A bound must win by this share, which is more than the error of an exact cost. So every pair
+#: that might tie is solved, and skipping never changes a label.
+MARGIN = 1e-8
+
+#: Arcs in a pair below which the simplex is as quick as a dual bound.
+DUAL_ARCS = 150
+
+
+class Assignment(NamedTuple):
+    """A centre for each sample, with the exact cost to it."""
+
+    labels: Ints
+    costs: Floats
+    #: ``(n_centres, n_samples)`` lower bounds on the distances.
+    lower: Floats
+
+    def part(self, samples: Ints) -> "Assignment":
+        """Return a view of some consecutive samples."""
+        run = slice(samples[0], samples[-1] + 1)
+        return Assignment(self.labels[run], self.costs[run], self.lower[:, run])
+
+
+class Probe(NamedTuple):
+    """A centre made ready for comparison with samples."""
+
+    centre: Centre
+    sketch: Sketch | None
+
+    @classmethod
+    def of(cls, problem: Problem, centre: Centre) -> "Probe":
+        centre = centre.trimmed()
+        return cls(centre, None if problem.sketch is None else problem.sketch.like(*centre))
+
+    def floors(self, problem: Problem, samples: Ints) -> Floats:
+        """Return the cheapest lower bounds on the distances to the chosen samples."""
+        if problem.sketch is None or self.sketch is None:
+            return np.full(len(samples), -np.inf)
+        return problem.sketch.distances(problem.cost, self.sketch, samples)
+
+
+def assign(workers: Workers, centres: Sequence[Centre], known: Assignment | None) -> Assignment:
+    """Assign each sample to its nearest centre, the first one on a tie.
+
+    `known` is any assignment to these centres. The nearer it is to the best, the less is solved.
+    """
+    problem = workers.problem
+    probes = [Probe.of(problem, centre) for centre in centres]
+    work = pass_work(problem, probes)
+    tasks = [(samples, probes, known and known.part(samples)) for samples in workers.batches(work)]
+    parts = zip(*workers.map(_assign_batch, tasks, work), strict=True)
+    return Assignment(*(np.concatenate(part, axis=-1) for part in parts))
+
+
+def pass_work(problem: Problem, probes: Sequence[Probe]) -> float:
+    """Return about how many nanoseconds it takes to compare every sample with these centres."""
+    work = len(problem.batch) * sum(problem.pair_work(len(p.centre.masses)) for p in probes)
+    return work / 4 if problem.skips else work
+
+
+def rivals(
+    problem: Problem, probe: Probe, samples: Ints, costs: Floats, lower: Floats
+) -> tuple[Ints, Floats]:
+    """Find the samples that may cost no more at `probe` than their present `costs`.
+
+    Returns their positions in `samples` and their exact costs. The bounds on the distances in
+    `lower` are used, and raised in place to what has been learnt. An infinite one always rules out.
+    """
+    batch, cost = problem.batch, problem.cost
+    if not problem.skips:
+        left = np.flatnonzero(lower < np.inf)
+    else:
+        goals = costs + MARGIN * np.abs(costs)
+        reach = cost.distances(goals)
+        left = np.flatnonzero(lower <= reach)
+        lower[left] = np.maximum(lower[left], probe.floors(problem, samples[left]))
+        left = left[lower[left] <= reach[left]]
+        arcs = len(probe.centre.masses) * len(batch.index) / len(batch)
+        if len(left) and arcs >= DUAL_ARCS and not cost.on_line(batch):
+            bounds = dual_bounds(batch.take(samples[left]), cost, *probe.centre, goals[left])
+            distances = cost.distances(np.maximum(bounds, 0) if cost.movable else bounds)
+            lower[left] = np.maximum(lower[left], distances)
+            left = left[bounds <= goals[left]]
+    exact = problem.costs(probe.centre, samples[left])
+    lower[left] = cost.distances(exact)
+    return left, exact
+
+
+def drift(problem: Problem, old: Centre, new: Centre) -> float:
+    """Return the most by which a distance to a centre can fall when the centre moves."""
+    if problem.sketch is None:
+        return np.inf
+    old = old.trimmed()
+    moved = transport_costs(Batch.of_clouds([old.atoms], [old.masses]), problem.cost, *new)
+    distance = float(problem.cost.distances(moved)[0])
+    return distance * (1 + MARGIN) + SKETCH_SLACK * problem.sketch.extent
+
+
+def _assign_batch(
+    problem: Problem, samples: Ints, probes: Sequence[Probe], known: Assignment | None
+) -> Assignment:
+    known = known or _guess(problem, samples, probes)
+    labels, costs, lower = known.labels.copy(), known.costs.copy(), known.lower.copy()
+    for label, probe in enumerate(probes):
+        own = np.flatnonzero(known.labels == label)
+        # These costs are known, and an infinite bound keeps them from being solved again.
+        lower[label, own] = np.inf
+        found, exact = rivals(problem, probe, samples, costs, lower[label])
+        lower[label, own] = problem.cost.distances(known.costs[own])
+        better = (exact < costs[found]) | ((exact == costs[found]) & (label < labels[found]))
+        labels[found[better]], costs[found[better]] = label, exact[better]
+    return Assignment(labels, costs, lower)
+
+
+def _guess(problem: Problem, samples: Ints, probes: Sequence[Probe]) -> Assignment:
+    """Assign each sample to the centre with the lowest bound."""
+    lower = np.array([probe.floors(problem, samples) for probe in probes])
+    labels, costs = lower.argmin(axis=0), np.empty(len(samples))
+    for label, probe in enumerate(probes):
+        own = np.flatnonzero(labels == label)
+        costs[own] = problem.costs(probe.centre, samples[own])
+    return Assignment(labels, costs, lower)

@@ -1,0 +1,142 @@
+"""One run of Lloyd's iteration: assign the samples, move the centres, and repeat."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._cluster.assignment import assign
+from skbary._cluster.problem import Centre
+from skbary._cluster.update import Recipe, update_centre
+from skbary._cluster.workers import Workers
+from skbary._native.arrays import Floats, Ints
+
+#: The barycenters' tolerance while labels still move, when more digits would be thrown away.
+LOOSE_TOL = 1e-2
+
+
+class Run(NamedTuple):
+    """Centres, with the exact labels and inertia that belong to them."""
+
+    centres: list[Centre]
+    labels: Ints
+    inertia: float
+    n_iter: int
+    #: The largest gap that the last solve of any cluster left.
+    gap: float
+
+
+def lloyd(
+    workers: Workers,
+    centres: Sequence[Centre],
+    recipe: Recipe,
+    max_iter: int,
+    tol: float,
+    report: Callable[[float], object],
+) -> Run:
+    """Iterate until the labels stand or the inertia falls by no more than the share `tol`.
+
+    Barycenters are solved loosely until that first happens, and from then on to the recipe's
+    tolerance. The last iteration always has that tolerance. Each inertia goes to `report`.
+    """
+    state = _State(workers, centres)
+    final_tol = recipe.settings.tol
+    finishing, n_iter = False, 0
+    while n_iter < max_iter:
+        n_iter += 1
+        solver_tol = final_tol if finishing or n_iter == max_iter else max(final_tol, LOOSE_TOL)
+        # Seeds off the support are replaced whatever that costs, which is no sign of the end.
+        comparable, before = all(map(recipe.allows, state.centres)), state.inertia
+        state.fill_empty_clusters()
+        state.move_centres(recipe._replace(settings=replace(recipe.settings, tol=solver_tol)))
+        labels_moved = state.reassign()
+        report(state.inertia)
+        if not labels_moved or (comparable and before - state.inertia <= tol * abs(before)):
+            if solver_tol == final_tol or state.loosest <= final_tol:
+                break
+            finishing = True
+    return Run(state.centres, state.assignment.labels, state.inertia, n_iter, state.gaps.max())
+
+
+class _State:
+    """Centres, an assignment whose costs are exact for them, and what each still needs."""
+
+    def __init__(self, workers: Workers, centres: Sequence[Centre]) -> None:
+        self.workers, self.weights = workers, workers.problem.weights
+        self.centres = list(centres)
+        self.assignment = assign(workers, self.centres, None)
+        #: The tolerance to which each centre was solved for its present members.
+        self.tols: Floats = np.full(len(centres), np.inf)
+        self.gaps: Floats = np.zeros(len(centres))
+        #: The loosest tolerance among the centres, as of their last move.
+        self.loosest = np.inf
+        #: Clusters that were just refilled, whose old centre is no place to start from.
+        self.refilled: set[int] = set()
+
+    @property
+    def inertia(self) -> float:
+        return float(self.weights @ self.assignment.costs)
+
+    def sizes(self) -> Ints:
+        return np.bincount(self.assignment.labels, minlength=len(self.centres))
+
+    def fill_empty_clusters(self) -> None:
+        """Give each empty cluster the costliest sample that another cluster can spare.
+
+        The sample brings a copy of its centre along, so the inertia stays as it is.
+        """
+        labels, costs, _ = self.assignment
+        sizes = self.sizes()
+        self.refilled = set()
+        for label in np.flatnonzero(sizes == 0).tolist():
+            spare = np.flatnonzero(sizes[labels] > 1)
+            if len(spare) == 0:
+                return
+            sample = spare[np.argmax(self.weights[spare] * costs[spare])]
+            donor, labels[sample] = labels[sample], label
+            sizes[donor] -= 1
+            self._copy_centre(donor, label)
+            self.tols[[donor, label]] = np.inf
+            self.refilled.add(label)
+
+    def move_centres(self, recipe: Recipe) -> None:
+        """Solve the clusters that have changed or were solved more loosely, largest first."""
+        labels, costs, lower = self.assignment
+        workers, sizes = self.workers, self.sizes()
+        loads = np.bincount(labels, workers.problem.batch.sizes, len(sizes))
+        due = (sizes > 0) & (self.tols > recipe.settings.tol)
+        order = [label for label in np.argsort(-loads, kind="stable") if due[label]]
+        members = [np.flatnonzero(labels == label) for label in order]
+        monitor = workers.monitor if workers.local else None
+        tasks = [
+            (recipe, own, self.centres[label], costs[own], label not in self.refilled, monitor)
+            for label, own in zip(order, members, strict=True)
+        ]
+        # A barycenter takes about as long as ten pairs for each member.
+        work = 10 * sizes[due].sum() * workers.problem.pair_work(recipe.plan.n_atoms or 1)
+        updates = workers.map(update_centre, tasks, work)
+        for label, own, update in zip(order, members, updates, strict=True):
+            self.tols[label], self.gaps[label] = update.tol, update.gap
+            if update.centre is not None:
+                self.centres[label], costs[own] = update.centre, update.costs
+                lower[label] -= update.drift
+        for label in np.flatnonzero(sizes == 0).tolist():
+            # There are more clusters than samples, and even a spare centre must keep to the plan.
+            self.gaps[label] = 0.0
+            if not recipe.allows(self.centres[label]):
+                self._copy_centre(labels[0], label)
+        self.loosest = self.tols[sizes > 0].max()
+
+    def reassign(self) -> bool:
+        """Assign the samples anew, and tell whether any label changed."""
+        old = self.assignment.labels
+        self.assignment = assign(self.workers, self.centres, self.assignment)
+        new = self.assignment.labels
+        moved = old != new
+        self.tols[old[moved]] = self.tols[new[moved]] = np.inf
+        return bool(moved.any())
+
+    def _copy_centre(self, source: int, target: int) -> None:
+        self.centres[target] = self.centres[source]
+        self.assignment.lower[target] = self.assignment.lower[source]

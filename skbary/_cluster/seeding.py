@@ -1,0 +1,80 @@
+"""Choosing the samples that the centres start from."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from skbary._cluster.assignment import Probe, pass_work, rivals
+from skbary._cluster.problem import Centre, Problem
+from skbary._cluster.workers import Workers
+from skbary._measures.batch import Batch
+from skbary._native.arrays import Floats, Ints
+from skbary._support.start import SupportPlan
+
+
+def random_seeds(weights: Floats, n_clusters: int, rng: np.random.Generator) -> Ints:
+    """Draw samples in proportion to their weights, and repeat one only when all have been drawn."""
+    keys = np.log(weights) + rng.gumbel(size=len(weights))
+    return np.resize(np.argsort(-keys)[:n_clusters], n_clusters)
+
+
+def greedy_seeds(
+    workers: Workers, n_clusters: int, rng: np.random.Generator, tick: Callable[[], object]
+) -> Ints:
+    """Choose samples by greedy k-means++ (Arthur and Vassilvitskii) under the transport cost.
+
+    Each round draws a few samples in proportion to what they add to the inertia, and keeps the
+    one that lowers it most. A sample is repeated only when all have been chosen.
+    """
+    weights = workers.problem.weights
+    costs = np.full(len(weights), np.inf)
+    seeds: list[int] = []
+    while len(seeds) < min(n_clusters, len(weights)):
+        odds = _odds(weights, costs, seeds)
+        n_trials = 2 + int(np.log(n_clusters)) if seeds else 1
+        trials = np.unique(rng.choice(len(weights), n_trials, p=odds / odds.sum()))
+        outcomes = _try_seeds(workers, trials, costs)
+        best = np.argmin(outcomes @ weights)
+        seeds.append(int(trials[best]))
+        costs = outcomes[best]
+        tick()
+    return np.resize(seeds, n_clusters)
+
+
+def _odds(weights: Floats, costs: Floats, seeds: list[int]) -> Floats:
+    """Return how likely each sample is to be tried next, up to a factor."""
+    if not seeds:
+        return weights
+    unchosen = weights.copy()
+    unchosen[seeds] = 0
+    # A user's cost may be negative, and may be zero between different samples.
+    odds: Floats = unchosen * (costs - min(costs.min(), 0))
+    return odds if odds.any() else unchosen
+
+
+def _try_seeds(workers: Workers, trials: Ints, costs: Floats) -> Floats:
+    """Return, for each trial, the samples' costs if it joined the seeds."""
+    problem = workers.problem
+    probes = [Probe.of(problem, Centre(*problem.batch.sample(t))) for t in trials]
+    work = pass_work(problem, probes)
+    tasks = [(samples, probes, costs[samples]) for samples in workers.batches(work)]
+    return np.hstack(workers.map(_try_on_batch, tasks, work))
+
+
+def _try_on_batch(
+    problem: Problem, samples: Ints, probes: Sequence[Probe], costs: Floats
+) -> Floats:
+    outcomes = np.tile(costs, (len(probes), 1))
+    for outcome, probe in zip(outcomes, probes, strict=True):
+        found, exact = rivals(problem, probe, samples, costs, np.full(len(samples), -np.inf))
+        outcome[found] = np.minimum(costs[found], exact)
+    return outcomes
+
+
+def seed_centres(seeds: Batch, plan: SupportPlan) -> list[Centre]:
+    """Turn samples into centres, which are histograms on all the bins if the plan's are."""
+    if not (plan.on_bins and seeds.on_bins):
+        return [Centre(*seeds.sample(t)) for t in range(len(seeds))]
+    histograms = np.zeros((len(seeds), len(seeds.pool)))
+    histograms[np.repeat(np.arange(len(seeds)), seeds.sizes), seeds.index] = seeds.masses
+    return [Centre(seeds.pool, masses) for masses in histograms]
