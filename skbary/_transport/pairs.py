@@ -57,6 +57,11 @@ def transport_plans(batch: Batch, cost: Cost, atoms: Floats, masses: Floats) -> 
     """Return an optimal plan from a centre to each sample."""
     if cost.on_line(batch):
         return Plans(*line_plans(batch, cost, atoms, masses), None)
+    return simplex_plans(batch, cost, atoms, masses)
+
+
+def simplex_plans(batch: Batch, cost: Cost, atoms: Floats, masses: Floats) -> Plans:
+    """Return optimal plans with their potentials, which the closed form on a line does not give."""
     live, unused = np.flatnonzero(masses > 0), np.flatnonzero(masses <= 0)
     potentials = np.empty((len(batch), len(atoms)))
     parts = []
