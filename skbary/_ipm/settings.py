@@ -7,8 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
+from skbary._transport.costs import Cost
 from skbary.backends import Backend
+
+
+class Problem(NamedTuple):
+    """The inputs, their weights, which are positive and sum to 1, and the ground cost."""
+
+    batch: Batch
+    weights: Floats
+    cost: Cost
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,74 @@
+"""The best bounds that a solve has proven so far."""
+
+import math
+
+import numpy as np
+
+from skbary._ipm import bounds
+from skbary._ipm.shard import Shard
+from skbary._ipm.team import Team
+from skbary._native.arrays import EPS, Floats, Ints
+
+#: Rounding moves a sum by a few units in the last place of its terms. The lower bound gives way.
+_ALLOWANCE = 2 * EPS
+#: An objective is the noise of a zero optimum if it is this small beside the mean cost and, as
+#: one far point can swell that mean, beside the spacing of the costs too.
+_NOISE_OF_MEAN, _NOISE_OF_SPACING = 256 * EPS, 1e-8
+
+
+class Certificate:
+    """Bounds on the LP over `atoms`, in units of `unit`: the mean cost above a row's least."""
+
+    #: The masses of which `upper` is a cost.
+    masses: Floats
+    #: At the last pricing: ``Σ f``, and by how much it exceeds its least value on a kept atom.
+    imbalance: Floats
+    reduced_costs: Floats
+
+    def __init__(self, team: Team, atoms: Floats) -> None:
+        self.team, self.n_atoms = team, len(atoms)
+        team.run(Shard.place, atoms)
+        lowest, mean, magnitude, fineness = team.run(bounds.survey)
+        self.unit = 2.0 ** math.frexp(max(mean - lowest, EPS * magnitude))[1]
+        team.run(Shard.rescale, self.unit)
+        self.noise = _NOISE_OF_MEAN * magnitude / self.unit
+        if fineness > 0:
+            self.noise = min(self.noise, _NOISE_OF_SPACING / fineness / self.unit)
+        # Every row pays at least its least cost, and can spread its mass evenly.
+        self.lower = (lowest - _ALLOWANCE * abs(lowest)) / self.unit
+        self.upper, self.masses = mean / self.unit, np.full(len(atoms), 1 / len(atoms))
+
+    @property
+    def gap(self) -> float:
+        """The relative gap, or 0 where both bounds are the rounding noise of a zero optimum."""
+        if self.upper <= self.lower or max(abs(self.upper), abs(self.lower)) <= self.noise:
+            return 0.0
+        return (self.upper - self.lower) / abs(self.upper) if self.upper else math.inf
+
+    def offer_potentials(self, pricing: tuple[float, Floats, Floats], kept: Ints) -> float:
+        """Take and return the bound ``Σ a · g + min Σ f``, given `bounds.extend`'s figures."""
+        rows, self.imbalance, size = pricing
+        bound = rows + float((self.imbalance - _ALLOWANCE * size).min())
+        self.lower = max(self.lower, bound)
+        self.reduced_costs = self.imbalance - self.imbalance[kept].min()
+        return bound
+
+    def price(self, kept: Ints) -> float:
+        return self.offer_potentials(self.team.run(bounds.price), kept)
+
+    def offer_masses(self, masses: Floats, cost: float) -> None:
+        if cost < self.upper:
+            self.upper, self.masses = cost, masses
+
+    def examine(self, masses: Floats, kept: Ints, cut: float = 1.0, exact: bool = False) -> None:
+        """Lower the upper bound, after pricing, with the iterate's `masses` on the `kept` atoms.
+
+        At the optimum an atom has either no mass or no reduced cost. So a mass that is below `cut`
+        times its relative reduced cost becomes an exact zero.
+        """
+        scale = max(abs(self.lower), math.sqrt(self.noise))
+        cleaned = np.zeros(self.n_atoms)
+        cleaned[kept] = np.where(masses * scale >= cut * self.reduced_costs[kept], masses, 0.0)
+        cleaned /= cleaned.sum()
+        task = bounds.exact_cost if exact else bounds.repaired_cost
+        self.offer_masses(cleaned, self.team.run(task, cleaned))

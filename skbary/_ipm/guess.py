@@ -1,0 +1,80 @@
+"""A cheap, blurry barycenter that tells presolve where to look. Nothing relies on its quality."""
+
+import os
+import numpy as np
+from scipy.cluster.vq import vq
+
+from skbary._ipm.settings import Monitor, Problem
+from skbary._native.arrays import Floats
+
+T = lambda k, d: float(os.environ.get(k, d))
+#: At most this many inputs are looked at, through a cost table of at most this many entries.
+_INPUTS, _ENTRIES = int(T("GI", 64)), 2**23
+#: Of the points of clouds, which inputs do not share, at most this share enters the table.
+_CLOUD_SHARE = 1 / 2
+#: The blur is halved after each of these stages, at most this often.
+_STAGE, _HALVINGS = int(T("GS", 12)), 8
+#: Kernel entries are kept above this, so that no scaling overflows.
+_FLOOR = 1e-100
+#: The lightest atoms are dropped, up to this total mass: between stages, and at the end.
+_NEGLIGIBLE, _TAIL = 1e-5, T("GT", 3e-3)
+
+
+def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
+    """Run iterative Bregman projections while shrinking the blur to the atoms' spacing."""
+    points, histograms, weights = _summarise(problem, len(atoms))
+    costs = problem.cost.between(points, atoms)
+    costs = costs - costs.min(axis=1, keepdims=True)
+    pooled = weights @ histograms
+    neighbour = min(3, len(atoms) - 1)
+    spacing = pooled @ np.partition(costs, neighbour, axis=1)[:, neighbour]
+    spread = (pooled @ costs).min()
+    if not spread > 0:  # One atom is the cheapest for every point.
+        return np.asarray(np.arange(len(atoms)) == (pooled @ costs).argmin(), dtype=np.float64)
+    halvings = int(np.clip(np.log2(spread / 4 / max(spacing, spread * 1e-9)), 0, _HALVINGS))
+    blur = max(spacing * T("GB", 0.7), spread / 4 / 2**_HALVINGS) * 2**halvings
+
+    kernel = np.maximum(np.exp(-costs / blur), _FLOOR)
+    kept, scalings = np.arange(len(atoms)), np.ones((len(weights), len(atoms)))
+    for stage in range(halvings + 1):
+        for _ in range(_STAGE * (1 if stage < halvings else 2)):
+            received = np.log((histograms / (scalings @ kernel.T)) @ kernel)
+            logarithms = weights @ received
+            scalings = np.exp(np.clip(logarithms - received, -200.0, 200.0))
+            if monitor.expired:
+                break
+        masses = np.exp(logarithms - logarithms.max())
+        heavy = _heavy(masses, _NEGLIGIBLE if stage < halvings else _TAIL)
+        kept, masses = kept[heavy], masses[heavy]
+        kernel = np.maximum(kernel[:, heavy] ** 2, _FLOOR)
+        scalings = np.clip(scalings[:, heavy], 1e-43, 1e43) ** 2
+    # A vertex of the LP has no more atoms than the inputs together.
+    heaviest = np.argsort(-masses)[: len(problem.batch.index)]
+    guess = np.zeros(len(atoms))
+    guess[kept[heaviest]] = masses[heaviest] / masses[heaviest].sum()
+    return guess
+
+
+def _heavy(masses: Floats, tail: float) -> Floats:
+    order = np.argsort(masses)
+    return np.sort(order[np.cumsum(masses[order]) > tail * masses.sum()])
+
+
+def _summarise(problem: Problem, n_atoms: int) -> tuple[Floats, Floats, Floats]:
+    """Return a few points, some inputs as histograms on them, and those inputs' weights."""
+    batch, weights = problem.batch, problem.weights
+    if len(batch) > _INPUTS:
+        levels = (np.arange(_INPUTS) + 0.5) / _INPUTS
+        chosen, counts = np.unique(np.searchsorted(np.cumsum(weights), levels), return_counts=True)
+        batch, weights = batch.take(chosen), counts / _INPUTS
+    used, index = np.unique(batch.index, return_inverse=True)
+    points, limit = batch.pool[used], max(_ENTRIES // n_atoms, 16)
+    if not batch.on_bins:
+        limit = min(limit, max(int(_CLOUD_SHARE * len(points)), 16))
+    if len(points) > limit:
+        # A fixed seed, as the guess changes only the time.
+        few = points[np.random.default_rng(0).choice(len(points), limit, replace=False)]
+        points, index = few, vq(points - points[0], few - points[0])[0][index]
+    histograms = np.zeros((len(batch), len(points)))
+    np.add.at(histograms, (np.repeat(np.arange(len(batch)), batch.sizes), index), batch.masses)
+    return points, histograms, weights

@@ -1,0 +1,83 @@
+"""The barycenter on a fixed support, from start to certificate."""
+
+import os
+import numpy as np
+
+from skbary._ipm import bounds
+from skbary._ipm.descent import Descent
+from skbary._ipm.footprint import check_room
+from skbary._ipm.guess import guess_masses
+from skbary._ipm.newton import Newton
+from skbary._ipm.presolve import presolve, screening_pays
+from skbary._ipm.settings import Monitor, Problem, Settings, Solution
+from skbary._ipm.shard import Shard
+from skbary._ipm.team import Team, backend_of
+from skbary._native.arrays import Floats
+from skbary.backends.builtin import Auto
+
+#: The first ``Σ X ∘ S``, in mean costs.
+COLD_START = float(os.environ.get("CS", 2.0))
+#: Fresh starts after a stall, and their ``Σ X ∘ S`` in certified gaps.
+_RESTARTS, _RESTART_GAP = 3, 10.0
+
+
+def solve_lp(
+    team: Team,
+    problem: Problem,
+    atoms: Floats,
+    settings: Settings,
+    monitor: Monitor,
+    guess: Floats | None = None,
+) -> Solution:
+    """Find the best masses on `atoms`. The answer is never worse than the masses `guess`."""
+    screened = check_feasible_size(team, problem, settings, len(atoms))
+    descent = Descent(team, atoms, settings, monitor)
+    best, n_kept = descent.best, len(atoms)
+    if screened and not descent.solved:
+        start = guess_masses(problem, atoms, monitor) if guess is None else guess
+        n_kept = presolve(descent, problem, start)
+        screened = descent.solved or descent.spent
+    if not screened and not descent.solved:
+        check_room(team, problem, settings, len(atoms), n_kept := len(atoms))
+        _solve_dense(descent)
+    if guess is not None and not descent.solved:
+        best.offer_masses(guess, team.run(bounds.exact_cost, guess))
+    team.run(Shard.close)
+    objective, lower = best.upper * best.unit, min(best.lower, best.upper) * best.unit
+    if descent.n_iter == 0:
+        monitor.record(objective, lower, certified=True)
+    name = _solver_name(problem, settings, n_kept, screened)
+    return Solution(atoms, best.masses, objective, lower, best.gap, descent.n_iter, name)
+
+
+def check_feasible_size(team: Team, problem: Problem, settings: Settings, n_atoms: int) -> bool:
+    """Raise `MemoryError` at once for a hopeless size. Return whether presolve will be used."""
+    if settings.presolve and screening_pays(problem, n_atoms):
+        # A barycenter has about as many atoms as an input, or more.
+        n_kept = min(n_atoms, int(problem.batch.sizes.mean()))
+        check_room(team, problem, settings, n_atoms, n_kept, width=8)
+        return True
+    check_room(team, problem, settings, n_atoms, n_atoms)
+    return False
+
+
+def _solve_dense(descent: Descent) -> None:
+    team, best, kept = descent.team, descent.best, np.arange(len(descent.atoms))
+    team.run(Shard.choose_all)
+    newton = Newton(team, len(kept))
+    newton.start(COLD_START)
+    descent.run(newton, kept)
+    for _ in range(_RESTARTS):
+        if descent.solved or descent.spent:
+            return
+        # The slacks carry the rounding of their largest past values: compute them anew.
+        newton.start(_RESTART_GAP * (best.upper - best.lower), best.imbalance)
+        descent.run(newton, kept)
+
+
+def _solver_name(problem: Problem, settings: Settings, n_atoms: int, sparse: bool) -> str:
+    backend = backend_of(settings)
+    if not isinstance(backend, Auto):
+        return type(backend).__name__
+    by_dlrm = backend._by_dlrm(problem.batch.sizes, n_atoms, sparse)
+    return "dlrm" if by_dlrm.all() else "mixed" if by_dlrm.any() else "slrm"

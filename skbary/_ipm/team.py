@@ -1,0 +1,104 @@
+"""What holds the shards and runs a task on each of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from functools import reduce
+from typing import Any, Protocol
+
+import numpy as np
+
+from skbary._ipm.settings import Problem, Settings
+from skbary._ipm.shard import Shard
+from skbary._native.arrays import even_runs
+from skbary._native.memory import require_memory
+from skbary.backends import DLRM, SLRM, Backend
+from skbary.backends.builtin import Auto
+
+_BACKENDS: dict[str, Backend] = {"auto": Auto(), "slrm": SLRM(), "dlrm": DLRM()}
+
+#: Below this many arcs, waking a thread for a shard costs more than it saves.
+_SHARD_ARCS = 100_000
+#: Up to this many threads the shards are the same, and so is every rounding.
+_USUAL_SHARDS = 4
+#: Each shard has its own ``m × m`` sum, which should serve several inputs.
+_SHARD_INPUTS = 8
+
+
+class Team(Protocol):
+    """Holds shards."""
+
+    def run(self, task: Callable[..., Any], *args: Any) -> Any:
+        """Call ``task(shard, *args)`` for every shard, and `add` up the replies."""
+
+    def check_room(self, shared: float, spread: float, what: str) -> None:
+        """Raise unless each machine has `shared` bytes free, and its part of `spread`."""
+
+    def close(self) -> None:
+        """Release the shards."""
+
+
+def add(first: Any, second: Any) -> Any:
+    """Add two replies: numbers, arrays, tuples of them, or None."""
+    if isinstance(first, tuple):
+        return tuple(map(add, first, second))
+    return None if first is None else first + second
+
+
+class Threads:
+    """Shards in this process. The calling thread takes a part of them."""
+
+    def __init__(self, shards: Sequence[Shard], n_threads: int) -> None:
+        runs = even_runs(np.ones(len(shards)), n_threads)
+        self._parts = [shards[start:stop] for start, stop in runs]
+        self._pool = ThreadPoolExecutor(max(1, len(runs) - 1), thread_name_prefix="skbary")
+
+    def run(self, task: Callable[..., Any], *args: Any) -> Any:
+        def serve(part: Sequence[Shard]) -> list[Any]:
+            return [task(shard, *args) for shard in part]
+
+        others = [self._pool.submit(serve, part) for part in self._parts[1:]]
+        replies = serve(self._parts[0])
+        for other in others:
+            replies += other.result()
+        return reduce(add, replies)
+
+    def check_room(self, shared: float, spread: float, what: str) -> None:
+        require_memory(shared * (1 + sum(map(len, self._parts))) + spread, what)
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        self._parts = []
+
+
+def backend_of(settings: Settings) -> Backend:
+    return _BACKENDS[settings.solver] if isinstance(settings.solver, str) else settings.solver
+
+
+def split(problem: Problem, backend: Backend, count: int) -> list[Shard]:
+    """Cut the inputs into at most `count` shards of like size."""
+    batch, weights, cost = problem
+    runs = even_runs(batch.sizes, count)
+    if len(runs) == 1:
+        return [Shard(batch, weights, cost, backend)]
+    return [Shard(batch.take(range(*run)), weights[slice(*run)], cost, backend) for run in runs]
+
+
+@contextmanager
+def assemble(problem: Problem, n_atoms: int, settings: Settings) -> Iterator[Team]:
+    """Hand the inputs to the executor of `settings` for the length of a solve."""
+    batch, backend = problem.batch, backend_of(settings)
+    team: Team
+    if settings.executor == "dask":
+        from skbary._ipm.dask_team import Workers
+
+        team = Workers(problem, backend)
+    else:
+        count = min(
+            max(_USUAL_SHARDS, settings.n_threads),
+            max(2, len(batch) // _SHARD_INPUTS),
+            len(batch.index) * n_atoms // _SHARD_ARCS,
+        )
+        team = Threads(split(problem, backend, count - count % 2), settings.n_threads)
+    with closing(team):
+        yield team

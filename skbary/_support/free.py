@@ -1,0 +1,164 @@
+"""Free support: the search for atoms and masses together (MAAIPM, Algorithm 1 of the paper)."""
+
+import os
+import math
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._ipm.barrier import jump, primal_barrier
+from skbary._ipm.certificate import Certificate
+from skbary._ipm.footprint import check_room
+from skbary._ipm.newton import Newton
+from skbary._ipm.predictor_corrector import predictor_corrector
+from skbary._ipm.settings import Monitor, Problem, Settings, Solution
+from skbary._ipm.shard import Shard
+from skbary._ipm.solve import COLD_START, check_feasible_size, solve_lp
+from skbary._ipm.team import Team
+from skbary._native.arrays import EPS, Floats
+from skbary._support.moves import move, move_interior, transport
+from skbary._support.splitting import split
+
+T = lambda k, d: float(os.environ.get(k, d))
+#: Moves at fixed masses: in the first phase, which runs to its end, and between other phases.
+_FIRST_MOVES, _LATER_MOVES = 100, int(T("LM", 4))
+#: Jumps for ``n_jumps="auto"``, where the blocks are small enough to be dense.
+_JUMPS = int(T("NJ", 2))
+#: The barrier's first and last ``Σ X ∘ S``, as shares of the objective.
+_HOT, _COLD = T("HOT", 0.5), T("COLD", 0.02)
+#: Primal-dual steps between two moves of the atoms, and the number of such moves.
+_STEPS_PER_MOVE, _EARLY_MOVES = 4, int(T("EM", 1))
+#: Rounds of exact masses and moves: all of them, and those for which any gain is enough.
+_ROUNDS, _EAGER_ROUNDS = 60, int(T("ER", 1))
+#: The relative gain for which a later round is worth its time.
+_WORTHWHILE = T("WW", 3e-4)
+
+
+class Candidate(NamedTuple):
+    """A barycenter, and the exact cost of transport to it."""
+
+    cost: float
+    atoms: Floats
+    masses: Floats
+
+
+class Search:
+    """One search, which keeps the best barycenter that it has seen."""
+
+    best: Candidate
+
+    def __init__(self, team: Team, problem: Problem, settings: Settings, monitor: Monitor) -> None:
+        self.team, self.problem, self.settings, self.monitor = team, problem, settings, monitor
+        self.n_iter = 0
+
+    def run(self, atoms: Floats, guess: Floats | None, n_jumps: int | None, seed: int) -> Solution:
+        """Search from `atoms`: afresh, or locally from a barycenter with the masses `guess`."""
+        screened = check_feasible_size(self.team, self.problem, self.settings, len(atoms))
+        if guess is None:
+            # Masses that are freed at once trap the atoms near their start.
+            self.best = self._settle(atoms, np.full(len(atoms), 1 / len(atoms)), _FIRST_MOVES)
+        else:
+            self.best = self._settle(atoms, guess, _LATER_MOVES)
+        if n_jumps or (guess is None and not screened):
+            self._anneal(_JUMPS if n_jumps is None else n_jumps)
+        solution = self._alternate(len(atoms), np.random.default_rng(seed))
+        # Spare atoms repeat one in use, so the lower bound holds for them too.
+        spare = len(atoms) - len(solution.atoms)
+        return solution._replace(
+            atoms=np.concatenate([solution.atoms, np.repeat(solution.atoms[:1], spare, axis=0)]),
+            masses=np.append(solution.masses, np.zeros(spare)),
+            n_iter=self.n_iter,
+        )
+
+    def _settle(self, atoms: Floats, masses: Floats, n_moves: int) -> Candidate:
+        """Alternate exact plans and moves, at fixed masses. The shards keep the last flows."""
+        cost = self.team.run(transport, atoms, masses)
+        for _ in range(n_moves):
+            self._record(cost)
+            if self.monitor.expired:
+                break
+            moved = move(self.team, atoms, self.problem.cost.name)
+            if np.array_equal(moved, atoms):
+                break
+            atoms, before, cost = moved, cost, self.team.run(transport, moved, masses)
+            if before - cost <= self.settings.tol * cost:
+                break
+        return Candidate(cost, atoms, masses)
+
+    def _anneal(self, n_jumps: int) -> None:
+        """Follow the central path while the atoms move, and again after each jump."""
+        team, atoms = self.team, self.best.atoms
+        if len(atoms) == 1 or self._is_noise(self.best.cost, atoms) or self.monitor.expired:
+            return
+        check_room(team, self.problem, self.settings, len(atoms), len(atoms))
+        certificate = Certificate(team, atoms)
+        scale = max(self.best.cost / certificate.unit, math.sqrt(EPS))
+        team.run(Shard.choose_all)
+        newton = Newton(team, len(atoms))
+        newton.start(COLD_START)
+        for moves_left in range(_EARLY_MOVES, -1, -1):
+            for state in islice(predictor_corrector(newton), self.settings.max_iter):
+                self.n_iter += 1
+                if state.products + state.infeasibility <= _HOT * scale or self.monitor.expired:
+                    break
+            if moves_left:
+                atoms = self._move_interior(atoms)
+                certificate.price(np.arange(len(atoms)))
+                newton.start(2 * _HOT * scale, certificate.imbalance)
+        for jumps_left in range(n_jumps, -1, -1):
+            for _ in primal_barrier(newton, _HOT * scale, _COLD * scale):
+                self.n_iter += 1
+                atoms = self._move_interior(atoms)
+                if self.monitor.expired:
+                    return
+            masses = newton.state.masses
+            found = self._settle(atoms, masses / masses.sum(), 1)
+            if os.environ.get("TR2"): print("jump", found.cost, self.monitor.elapsed)
+            if found.cost < self.best.cost:
+                self.best = found
+            if jumps_left:
+                team.run(jump)
+
+    def _move_interior(self, atoms: Floats) -> Floats:
+        atoms = move_interior(self.team, atoms, self.problem.cost.name)
+        self.team.run(Shard.place, atoms)
+        return atoms
+
+    def _alternate(self, n_atoms: int, rng: np.random.Generator) -> Solution:
+        """Alternate certified masses with moves and splits, and end on the former."""
+        tol, rounds = self.settings.tol, 0
+        for _ in range(_ROUNDS):
+            atoms, masses = _distinct(self.best.atoms, self.best.masses)
+            solution = solve_lp(self.team, self.problem, atoms, self.settings, self.monitor, masses)
+            self.n_iter += solution.n_iter
+            if os.environ.get("TR2"): print("lp", len(atoms), solution.objective, solution.n_iter, solution.gap, self.monitor.elapsed)
+            if self._is_noise(solution.objective, atoms):
+                return solution._replace(gap=0.0)
+            if self.monitor.expired:
+                break
+            self.best = self._settle(*_distinct(atoms, solution.masses), _LATER_MOVES)
+            spare, settled = n_atoms - len(self.best.atoms), self.best.cost
+            if spare:
+                halves = split(self.team, self.best.atoms, self.best.masses, spare, rng)
+                self.best = min(self.best, self._settle(*halves, _LATER_MOVES), key=lambda c: c.cost)
+            rounds += len(self.best.atoms) == n_atoms
+            enough = tol if rounds <= _EAGER_ROUNDS else max(tol, _WORTHWHILE)
+            if self.best.cost >= solution.objective * (1 - 2 * enough):
+                break
+        return solution
+
+    def _is_noise(self, cost: float, atoms: Floats) -> bool:
+        """Tell whether a cost is no more than that of rounding the atoms' coordinates."""
+        masses = self.best.masses
+        size = masses @ np.abs(self.best.atoms)
+        return bool(cost <= self.problem.cost.between(4 * EPS * size[None], 0 * size[None])[0, 0])
+
+    def _record(self, cost: float) -> None:
+        self.monitor.record(cost, math.nan, certified=False)
+
+
+def _distinct(atoms: Floats, masses: Floats) -> tuple[Floats, Floats]:
+    """Drop the atoms without mass, and merge those that coincide."""
+    atoms, places = np.unique(atoms[masses > 0], axis=0, return_inverse=True)
+    return atoms, np.bincount(places.ravel(), masses[masses > 0]).astype(np.float64)
