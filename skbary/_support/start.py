@@ -32,6 +32,8 @@ class SupportPlan(NamedTuple):
     free: bool
     #: Whether the answer is a histogram on the samples' bins.
     on_bins: bool
+    #: Whether the closed form finds the best atoms from their number alone, wherever they start.
+    any_start: bool = False
 
 
 def plan_support(
@@ -70,7 +72,9 @@ def plan_support(
         )
     if kind == "kmeans":
         mean_size = round(round(float(np.average(batch.sizes, weights=weights)), 9))
-        return SupportPlan(None, count or min(mean_size, MAX_AUTO_ATOMS), free, on_bins=False)
+        n_atoms = count or min(mean_size, MAX_AUTO_ATOMS)
+        any_start = free and closed_form and cost.name == "sqeuclidean"
+        return SupportPlan(None, n_atoms, free, on_bins=False, any_start=any_start)
     fixed = _bins_of(batch) if kind == "bins" else _given_points(support, batch)
     if count not in (None, len(fixed)):
         raise ValueError(
@@ -103,6 +107,8 @@ def starting_atoms(plan: SupportPlan, batch: Batch, weights: Floats, seed: int) 
     """Return the atoms to start from, or None where the closed form needs none."""
     if plan.fixed is not None or plan.n_atoms is None:
         return plan.fixed
+    if plan.any_start:
+        return np.zeros((plan.n_atoms, 1))
     return kmeans_atoms(batch, weights, plan.n_atoms, seed)
 
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cluster import KMeans
 
-from skbary import Measure
+from skbary import BarycenterEstimator, Measure
 from skbary._measures.reading import read
 from skbary._support.start import kmeans_atoms, plan_support
 from skbary._transport.costs import Cost
@@ -33,7 +33,7 @@ def plan(batch, metric="sqeuclidean", support="auto", n="auto", free="auto", clo
     ],
 )
 def test_automatic_choices(batch, options, given, n_atoms, free, on_bins):
-    fixed, *rest = plan(batch, **options)
+    fixed, *rest, _ = plan(batch, **options)
     assert (fixed is not None, *rest) == (given, n_atoms, free, on_bins)
 
 
@@ -76,3 +76,10 @@ def test_kmeans_atoms_are_weighted_means_and_exact_on_lone_points():
 def test_spare_atoms_repeat_the_heavy_points():
     batch = read([([0, 10], [3, 1])] * 2).batch
     assert sorted(kmeans_atoms(batch, np.full(2, 0.5), 6, seed=0)[:, 0]) == [0, 0, 0, 0, 10, 10]
+
+
+def test_skipping_kmeans_on_a_line_changes_nothing():
+    X = np.random.default_rng(0).lognormal(size=(3, 40, 1))
+    start = kmeans_atoms(read(X).batch, np.full(3, 1 / 3), 5, seed=0)
+    started = BarycenterEstimator(support=start, free_support=True).fit(X)
+    assert BarycenterEstimator(n_support=5).fit(X).barycenter_ == started.barycenter_
