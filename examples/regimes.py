@@ -1,0 +1,45 @@
+"""Find regimes in a share price: each month's daily returns are one distribution on a line.
+
+The prices are Google's from 2004 to 2008, from Matplotlib's sample data.
+"""
+
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.cbook import get_sample_data
+
+from skbary import WassersteinKMeans, from_frame
+
+
+def main(output="regimes.png", n_regimes=3):
+    with get_sample_data("goog.npz") as data:
+        days = pd.DataFrame(data["price_data"])
+    days = days.assign(
+        month=days["date"].dt.to_period("M"), change=100 * days["close"].pct_change()
+    )
+    days = days.dropna()
+
+    months = from_frame(days, by="month", coords=["change"])
+    model = WassersteinKMeans(n_regimes, n_init=10, random_state=0).fit(months)
+    days["regime"] = days["month"].map(pd.Series(model.labels_, index=months.index))
+
+    figure, (left, right) = plt.subplots(
+        1, 2, figsize=(11, 4), width_ratios=[2, 1], layout="constrained"
+    )
+    for regime, centre in enumerate(model.barycenters_):
+        inside = days[days["regime"] == regime]
+        left.scatter(inside["date"], inside["close"], s=6)
+        label = f"{np.sum(model.labels_ == regime)} months"
+        right.ecdf(centre.points[:, 0], weights=centre.masses, label=label)
+    left.set(title="Months by regime", ylabel="closing price ($)")
+    left.tick_params(axis="x", rotation=30)
+    right.set(title="Each regime's barycenter", xlabel="daily return (%)", ylabel="share of days")
+    right.legend()
+    figure.savefig(output)
+    return days.groupby("regime")["change"].agg(["mean", "std"])
+
+
+if __name__ == "__main__":
+    print(main(*sys.argv[1:2]))
