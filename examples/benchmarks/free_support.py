@@ -1,0 +1,134 @@
+"""Free support: beside POT and plain alternation, from the same k-means start, on one thread.
+
+Every objective is rescored by POT's exact transport.
+"""
+
+import sys
+import time
+from contextlib import redirect_stdout
+
+import matplotlib.pyplot as plt
+import numpy as np
+import ot
+from baselines import alternation
+from common import (
+    ELLIPSES,
+    FIGURES,
+    fit,
+    given,
+    kmeans_support,
+    measures_of,
+    mnist,
+    read_clouds,
+    rescore,
+    run,
+    save,
+    synthetic,
+    table,
+    timed,
+)
+
+#: Exact optima over all supports, from Altschuler and Boix-Adserà's column generation.
+ELLIPSES_OPTIMUM, SQUARE_OPTIMUM = 0.02666316, 0.22557158
+
+
+def uniform_clouds(N, n, rng, d=3):
+    """Draw the paper's free-support problem: points uniform in a cube of side 100."""
+    return [(rng.uniform(0, 100, x.shape), a) for x, a in synthetic(N, n, rng, d)]
+
+
+def ours(measures, start):
+    model, seconds = timed(fit, measures, support=start, free_support=True, n_jobs=1)
+    return rescore(measures, model.support_, model.masses_), seconds, model
+
+
+def pot(measures, start, **options):
+    points, masses = map(list, zip(*measures, strict=True))
+    atoms, seconds = timed(ot.lp.free_support_barycenter, points, masses, start, **options)
+    return rescore(measures, atoms, np.ones(len(atoms))), seconds
+
+
+def race(args):
+    """Objective against time"""
+    N, n = (4, 8) if args.quick else (40, 50)
+    problems = {
+        f"{N} uniform clouds": (uniform_clouds(N, n, np.random.default_rng(0)), n),
+        f"{N // 2} MNIST eights": (measures_of(mnist(8, N // 2)), n * 6 // 5),
+    }
+    row = table("Problem", "Method", "Objective", "Against POT", "Seconds")
+    figure, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    for ax, (name, (measures, m)) in zip(axes, problems.items(), strict=True):
+        start = kmeans_support(measures, m)
+        objective, seconds, model = ours(measures, start)
+        history = zip(
+            model.history_["time"], np.minimum.accumulate(model.history_["objective"]), strict=True
+        )
+        began = time.perf_counter()
+        steps = [(time.perf_counter() - began, step) for step in alternation(measures, start)]
+        curves = {
+            "skbary": [*history, (seconds, objective)],
+            "plain alternation": [(at, rescore(measures, *step)) for at, step in steps],
+            "POT": [pot(measures, start, numItermax=k)[::-1] for k in (1, 2, 4, 8, 100)],
+        }
+        for method, curve in curves.items():
+            seconds, objective = curve[-1]
+            change = f"{objective / curves['POT'][-1][1] - 1:+.2%}"
+            row(name, method, f"{objective:.6g}", change, seconds)
+            ax.plot(*np.transpose(curve), marker="o", markevery=[-1], label=method)
+        finals = [curve[-1][1] for curve in curves.values()]
+        ax.set(title=name, xlabel="seconds", ylabel="objective", xscale="log")
+        ax.set_ylim(0.995 * min(finals), 1.05 * max(finals))
+    axes[0].legend()
+    save(figure, args, "free_support.png")
+
+
+def varied(args):
+    """Varied seeded problems: our objective against POT's two solvers"""
+    row = table("N, m, n, d", "Points", "`free_support_barycenter`", "`solve_bary_sample`", "Time")
+    worst = -np.inf
+    for seed in range(2 if args.quick else 20):
+        rng = np.random.default_rng(seed)
+        N, m, n, d = rng.integers([2, 3, 5, 2], [25, 40, 40, 6]).tolist()
+        kind, measures = [
+            ("Gaussian", synthetic(N, n, seed, d)),
+            ("uniform", uniform_clouds(N, n, rng, d)),
+            ("heavy-tailed", [(x**3, a) for x, a in synthetic(N, n, seed, d)]),
+            ("equal masses", [(x, np.full(n, 1 / n)) for x, _ in synthetic(N, n, seed, d)]),
+        ][seed % 4]
+        m = min(m, N * n)
+        start = kmeans_support(measures, m)
+        objective, seconds, _ = ours(measures, start)
+        classic, pot_seconds = pot(measures, start)
+        points, masses = map(list, zip(*measures, strict=True))
+        with redirect_stdout(sys.stderr):  # It prints, which would break the table.
+            result = ot.solve_bary_sample(points, m, a_list=masses, X_b_init=start)
+        changes = objective / np.array([classic, rescore(measures, result.X, result.b)]) - 1
+        worst = max(worst, *changes)
+        row((N, m, n, d), kind, *(f"{c:+.2%}" for c in changes), f"{seconds / pot_seconds:.1f}×")
+    print(f"\nWorst case: {worst:+.3%}. Times are relative to `free_support_barycenter`.")
+
+
+def known(args):
+    """Problems whose optimum over all supports is known"""
+    problems = {}
+    if given(args, "square"):
+        problems["Square"] = read_clouds(args.square), 91, SQUARE_OPTIMUM
+    if given(args, "ellipses") and not args.quick:
+        measures = [(x / 60, a) for x, a in read_clouds(args.ellipses)]
+        problems["Ellipses"] = measures, 1625, ELLIPSES_OPTIMUM
+    row = table("Problem", "Atoms", "Objective", "Above the optimum", "Seconds, two threads")
+    for name, (measures, m, optimum) in problems.items():
+        model, seconds = timed(fit, measures, n_support=m, n_jobs=2, max_time=args.seconds)
+        objective = rescore(measures, model.support_, model.masses_)
+        row(name, m, f"{objective:.8f}", f"{objective / optimum - 1:.4%}", seconds)
+
+
+if __name__ == "__main__":
+    run(
+        __doc__,
+        [race, varied, known],
+        figures=FIGURES,
+        ellipses=ELLIPSES,
+        square={"help": "square.csv, with columns measure, x, y"},
+        seconds={"type": float, "help": "max_time for the problems with a known optimum"},
+    )
