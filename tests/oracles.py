@@ -73,10 +73,12 @@ def rescore(measures, atoms, masses, weights=None, metric="sqeuclidean"):
     """Return the weighted mean cost from the measures to `masses` on `atoms`."""
     import ot
 
-    costs = [
-        ot.emd2(_normalised(a), _normalised(masses), _costs(x, atoms, metric), numItermax=10**8)
-        for x, a in measures
-    ]
+    costs = []
+    for points, own in measures:
+        ground = _costs(points, atoms, metric)
+        least = min(ground.min(), 0.0)  # POT can call a problem with negative costs infeasible.
+        cost = ot.emd2(_normalised(own), _normalised(masses), ground - least, numItermax=10**8)
+        costs.append(cost + least)
     return float(_weights(weights, len(measures)) @ costs)
 
 
