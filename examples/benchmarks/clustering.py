@@ -46,7 +46,7 @@ def real_problems(args):
     init = X[rng.choice(len(X), N_CLUSTERS, replace=False)]
     yield "Digits", X, {"bins": PIXELS, "init": init, "max_iter": MAX_ITER}
     if given(args, "mountains"):
-        X = read_d2(args.mountains, n_phases=2)[: 60 if args.quick else None]
+        X = read_d2(args.mountains, n_phases=2)[: 200 if args.quick else None]
         fitting = [t for t, cloud in enumerate(X) if len(cloud.masses) == N_COLOURS]
         init = [X[t] for t in rng.choice(fitting, N_CLUSTERS, replace=False)]
         yield "Mountain colours", X, {"n_support": N_COLOURS, "init": init, "max_iter": MAX_ITER}

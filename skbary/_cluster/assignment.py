@@ -19,6 +19,9 @@ MARGIN = 1e-8
 #: Arcs in a pair below which the simplex is as quick as a dual bound.
 DUAL_ARCS = 150
 
+#: About what share of a full pass's time is left when bounds are used.
+UNSKIPPED = 0.1
+
 
 class Assignment(NamedTuple):
     """A centre for each sample, with the exact cost to it."""
@@ -68,7 +71,7 @@ def assign(workers: Workers, centres: Sequence[Centre], known: Assignment | None
 def pass_work(problem: Problem, probes: Sequence[Probe]) -> float:
     """Return about how many nanoseconds it takes to compare every sample with these centres."""
     work = len(problem.batch) * sum(problem.pair_work(len(p.centre.masses)) for p in probes)
-    return work / 4 if problem.skips else work
+    return work * UNSKIPPED if problem.skips else work
 
 
 def rivals(

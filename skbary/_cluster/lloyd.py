@@ -1,7 +1,6 @@
 """One run of Lloyd's iteration: assign the samples, move the centres, and repeat."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,6 @@ from skbary._cluster.problem import Centre
 from skbary._cluster.update import Recipe, update_centre
 from skbary._cluster.workers import Workers
 from skbary._native.arrays import Floats, Ints
-
-#: The barycenters' tolerance while labels still move, when more digits would be thrown away.
-LOOSE_TOL = 1e-2
 
 
 class Run(NamedTuple):
@@ -41,19 +37,17 @@ def lloyd(
     tolerance. The last iteration always has that tolerance. Each inertia goes to `report`.
     """
     state = _State(workers, centres)
-    final_tol = recipe.settings.tol
     finishing, n_iter = False, 0
     while n_iter < max_iter:
         n_iter += 1
-        solver_tol = final_tol if finishing or n_iter == max_iter else max(final_tol, LOOSE_TOL)
         # Seeds off the support are replaced whatever that costs, which is no sign of the end.
         comparable, before = all(map(recipe.allows, state.centres)), state.inertia
         state.fill_empty_clusters()
-        state.move_centres(recipe._replace(settings=replace(recipe.settings, tol=solver_tol)))
+        state.move_centres(recipe if finishing or n_iter == max_iter else recipe.loosened())
         labels_moved = state.reassign()
         report(state.inertia)
         if not labels_moved or (comparable and before - state.inertia <= tol * abs(before)):
-            if solver_tol == final_tol or state.loosest <= final_tol:
+            if state.loosest <= recipe.settings.tol:
                 break
             finishing = True
     return Run(state.centres, state.assignment.labels, state.inertia, n_iter, state.gaps.max())

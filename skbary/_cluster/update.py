@@ -1,16 +1,23 @@
 """Moving one centre to the barycenter of its cluster."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from skbary._cluster.assignment import drift
+from skbary._cluster.draft import draft_masses
 from skbary._cluster.problem import Centre, Problem
-from skbary._ipm.settings import Monitor, Settings
+from skbary._ipm.settings import Monitor, Settings, Solution
+from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 from skbary._support.solve import find_barycenter
 from skbary._support.start import SupportPlan, starting_atoms
+from skbary._transport.costs import Cost
 from skbary._transport.pairs import transport_costs
+
+#: The barycenters' tolerance while labels still move, when more digits would be thrown away.
+LOOSE_TOL = 1e-2
 
 
 class Recipe(NamedTuple):
@@ -19,6 +26,14 @@ class Recipe(NamedTuple):
     plan: SupportPlan
     settings: Settings
     seed: int
+    #: Whether the centres that it gives may be the run's last.
+    final: bool = True
+
+    def loosened(self) -> "Recipe":
+        """Return the recipe for iterations in which labels still move."""
+        if self.settings.tol >= LOOSE_TOL:
+            return self
+        return self._replace(settings=replace(self.settings, tol=LOOSE_TOL), final=False)
 
     def allows(self, centre: Centre) -> bool:
         """Tell whether a centre has the support that was asked for. A seed need not."""
@@ -59,23 +74,51 @@ def update_centre(
     """Solve for the barycenter of `members`, and take it if it beats their `old` centre."""
     batch, weights = problem.batch.take(members), problem.weights[members]
     weights = weights / weights.sum()
-    plan, settings, seed = recipe
-    warm = warm and recipe.resumes(old)
-    solution = find_barycenter(
+    new = _draft(batch, weights, problem.cost, recipe, float(weights @ old_costs))
+    tol, gap = recipe.settings.tol, np.inf
+    if new is None:
+        start = old if warm and recipe.resumes(old) else None
+        solution = _solve(batch, weights, problem.cost, recipe, start, monitor or Monitor())
+        new, gap = Centre(solution.atoms, solution.masses), solution.gap
+        tol = 0.0 if solution.solver == "line" else tol
+    costs = transport_costs(batch, problem.cost, *new)
+    if recipe.allows(old) and weights @ costs >= weights @ old_costs:
+        return Update(None, old_costs, 0.0, tol, gap)
+    return Update(new, costs, drift(problem, old, new), tol, gap)
+
+
+def _draft(
+    batch: Batch, weights: Floats, cost: Cost, recipe: Recipe, to_beat: float
+) -> Centre | None:
+    """Return an entropic barycenter, if one will do and the user has not chosen the solver."""
+    atoms = recipe.plan.fixed
+    if recipe.final or recipe.settings.solver != "auto" or cost.on_line(batch):
+        return None
+    if atoms is None or recipe.plan.free or not batch.on_bins:
+        return None
+    masses = draft_masses(batch, weights, cost, atoms, to_beat)
+    return None if masses is None else Centre(atoms, masses)
+
+
+def _solve(
+    batch: Batch,
+    weights: Floats,
+    cost: Cost,
+    recipe: Recipe,
+    start: Centre | None,
+    monitor: Monitor,
+) -> Solution:
+    plan, seed = recipe.plan, recipe.seed
+    atoms, guess = start or (starting_atoms(plan, batch, weights, seed), None)
+    return find_barycenter(
         batch,
         weights,
-        problem.cost,
-        old.atoms if warm else starting_atoms(plan, batch, weights, seed),
-        settings,
-        monitor or Monitor(),
+        cost,
+        atoms,
+        recipe.settings,
+        monitor,
         free=plan.free,
         n_jumps=0,
         seed=seed,
-        guess=old.masses if warm else None,
+        guess=guess,
     )
-    tol = 0.0 if solution.solver == "line" else settings.tol
-    new = Centre(solution.atoms, solution.masses)
-    costs = transport_costs(batch, problem.cost, *new)
-    if recipe.allows(old) and weights @ costs >= weights @ old_costs:
-        return Update(None, old_costs, 0.0, tol, solution.gap)
-    return Update(new, costs, drift(problem, old, new), tol, solution.gap)

@@ -8,7 +8,7 @@ from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 
-from skbary import Measure, WassersteinKMeans, from_histograms, grid
+from skbary import Measure, WassersteinKMeans, _kmeans, from_histograms, grid
 from skbary._cluster import problem, update
 from tests.oracles import highs_objective, rescore, synthetic
 
@@ -142,15 +142,55 @@ def test_unchanged_clusters_are_left_alone(monkeypatch):
     assert len(sizes) == 2 * model.n_iter_ + 1
 
 
-@pytest.mark.parametrize("options", [{}, {"free_support": False}, {"metric": "euclidean"}])
-def test_inertia_never_rises(options):
-    X = synthetic(40, 4, seed=1)
-    inertias = [
-        WassersteinKMeans(3, max_iter=n, random_state=0, solver_tol=1e-2, **options).fit(X).inertia_
-        for n in range(1, 6)
-    ]
+@pytest.mark.parametrize(
+    ("X", "options"),
+    [
+        (synthetic(40, 4, seed=1), {}),
+        (synthetic(40, 4, seed=1), {"free_support": False}),
+        (synthetic(40, 4, seed=1), {"metric": "euclidean"}),
+        (histograms(40), {"bins": BINS}),
+        (histograms(40), {"bins": BINS, "metric": uphill}),
+    ],
+)
+def test_inertia_never_rises(X, options, monkeypatch):
+    inertias, lloyd = [], _kmeans.lloyd
+    monkeypatch.setattr(_kmeans, "lloyd", lambda *a: lloyd(*a[:-1], inertias.append))
+    model = WassersteinKMeans(3, random_state=0, **options).fit(X)
     assert np.all(np.diff(inertias) <= 0)
-    assert inertias[-1] < inertias[0]
+    assert model.inertia_ == inertias[-1] < inertias[0]
+
+
+def hard_problems():
+    rng, X = np.random.default_rng(0), histograms(24)
+    far = np.vstack([BINS[:-1], [1e4, 1e4]])
+    yield "plain", X, BINS, "sqeuclidean", np.ones(24)
+    yield "14 decades of mass", 10 ** rng.uniform(-14, 0, X.shape), BINS, "sqeuclidean", np.ones(24)
+    yield "vanishing mass", np.where(X < 0.01, 1e-300, X), BINS, "sqeuclidean", np.ones(24)
+    yield "10 decades of weight", X, BINS, "sqeuclidean", 10 ** rng.uniform(-10, 0, 24)
+    yield "a far bin", X * (np.arange(16) < 15), far, "sqeuclidean", np.ones(24)
+    yield "repeated bins", X, BINS // 2, "sqeuclidean", np.ones(24)
+    yield "negative costs", X, BINS, uphill, np.ones(24)
+
+
+@pytest.mark.parametrize("case", list(hard_problems()), ids=lambda case: case[0])
+def test_a_finished_run_has_the_barycenters_of_its_clusters(case):
+    _, X, bins, metric, weights = case
+    model = WassersteinKMeans(3, bins=bins, metric=metric, tol=0, random_state=0)
+    labels, best = model.fit_predict(X, sample_weight=weights), 0.0
+    used = X.any(axis=0)
+    for label in range(3):
+        members, shares = (
+            [(bins[used], x[used]) for x in X[labels == label]],
+            weights[labels == label],
+        )
+        best += shares.sum() * highs_objective(members, bins[used], shares, metric)
+    assert model.inertia_ == pytest.approx(best, rel=2e-6)
+
+
+def test_equal_costs_give_one_cluster_and_say_so():
+    with pytest.warns(ConvergenceWarning, match="Found 1 distinct clusters"):
+        model = WassersteinKMeans(2, metric=np.zeros((16, 16)), random_state=0).fit(histograms(8))
+    assert model.inertia_ == 0
 
 
 @pytest.mark.parametrize("dim", [1, 2])
