@@ -110,7 +110,7 @@ class WassersteinKMeans(
         The centres as histograms if they were solved on the bins, else `barycenters_`.
     n_features_in_ : int
         The number of bins, if `X` held histograms.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The bins' names, if `X` had string column names.
 
     See Also

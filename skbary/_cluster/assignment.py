@@ -9,6 +9,7 @@ from skbary._cluster.problem import Centre, Problem
 from skbary._cluster.workers import Workers
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
+from skbary._native.memory import require_memory
 from skbary._transport.bounds import SKETCH_SLACK, Sketch, dual_bounds
 from skbary._transport.pairs import transport_costs
 
@@ -62,6 +63,10 @@ def assign(workers: Workers, centres: Sequence[Centre], known: Assignment | None
     """
     problem = workers.problem
     probes = [Probe.of(problem, centre) for centre in centres]
+    n_samples = len(problem.batch)
+    # The bounds as they were, their copies in the batches, and those joined.
+    size = 3 * 8 * n_samples * len(centres)
+    require_memory(size, f"Assigning {n_samples:,} samples to {len(centres):,} centres")
     work = pass_work(problem, probes)
     tasks = [(samples, probes, known and known.part(samples)) for samples in workers.batches(work)]
     parts = zip(*workers.map(_assign_batch, tasks, work), strict=True)

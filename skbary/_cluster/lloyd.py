@@ -107,8 +107,7 @@ class _State:
             (recipe, own, self.centres[label], costs[own], label not in self.refilled, monitor)
             for label, own in zip(order, members, strict=True)
         ]
-        # A barycenter takes about as long as ten pairs for each member.
-        work = 10 * sizes[due].sum() * workers.problem.pair_work(recipe.plan.n_atoms or 1)
+        work = sizes[due].sum() * recipe.member_work(workers.problem)
         updates = workers.map(update_centre, tasks, work)
         for label, own, update in zip(order, members, updates, strict=True):
             self.tols[label], self.gaps[label] = update.tol, update.gap

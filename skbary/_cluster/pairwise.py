@@ -8,6 +8,7 @@ from skbary._cluster.problem import Centre, Problem
 from skbary._cluster.workers import BATCH_WORK, Workers
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, even_runs
+from skbary._native.memory import require_memory
 
 
 def cost_matrix(
@@ -23,6 +24,10 @@ def cost_matrix(
     """
     problem = workers.problem
     n_samples = len(problem.batch)
+    # The costs, and the distances that are made of them.
+    require_memory(
+        2 * 8 * n_samples * len(centres), f"A {n_samples:,} by {len(centres):,} matrix of distances"
+    )
     costs = np.empty((n_samples, len(centres)))
     heights = np.arange(1, n_samples + 1) if symmetric else np.full(len(centres), n_samples)
     loads = heights * problem.pair_work(centres.sizes)

@@ -52,4 +52,4 @@ class Problem:
     def pair_work(self, n_atoms: Any) -> Any:
         """Return about how many nanoseconds a pair takes. It decides only where tasks run."""
         size = len(self.batch.index) / len(self.batch)
-        return 5 * (size + n_atoms) if self.cost.on_line(self.batch) else 40 * size * n_atoms
+        return 5 * (size + n_atoms) if self.cost.on_line(self.batch) else 25 * size * n_atoms

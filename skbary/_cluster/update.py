@@ -19,6 +19,9 @@ from skbary._transport.pairs import transport_costs
 #: The barycenters' tolerance while labels still move, when more digits would be thrown away.
 LOOSE_TOL = 1e-2
 
+#: A barycenter takes about as long as this many pairs for each member, and a draft as one.
+SOLVE_PAIRS = 10
+
 
 class Recipe(NamedTuple):
     """How barycenters are found."""
@@ -34,6 +37,18 @@ class Recipe(NamedTuple):
         if self.settings.tol >= LOOSE_TOL:
             return self
         return self._replace(settings=replace(self.settings, tol=LOOSE_TOL), final=False)
+
+    def draft_atoms(self, problem: Problem) -> Floats | None:
+        """Return the support if an entropic barycenter will do and no solver has been chosen."""
+        if self.final or self.settings.solver != "auto" or self.plan.free:
+            return None
+        batch = problem.batch
+        return self.plan.fixed if batch.on_bins and not problem.cost.on_line(batch) else None
+
+    def member_work(self, problem: Problem) -> float:
+        """Return about how many nanoseconds a centre takes for each member of its cluster."""
+        n_pairs = SOLVE_PAIRS if self.draft_atoms(problem) is None else 1
+        return float(n_pairs * problem.pair_work(self.plan.n_atoms or 1))
 
     def allows(self, centre: Centre) -> bool:
         """Tell whether a centre has the support that was asked for. A seed need not."""
@@ -74,9 +89,13 @@ def update_centre(
     """Solve for the barycenter of `members`, and take it if it beats their `old` centre."""
     batch, weights = problem.batch.take(members), problem.weights[members]
     weights = weights / weights.sum()
-    new = _draft(batch, weights, problem.cost, recipe, float(weights @ old_costs))
     tol, gap = recipe.settings.tol, np.inf
-    if new is None:
+    atoms, draft = recipe.draft_atoms(problem), None
+    if atoms is not None:
+        draft = draft_masses(batch, weights, problem.cost, atoms, float(weights @ old_costs))
+    if atoms is not None and draft is not None:
+        new = Centre(atoms, draft)
+    else:
         start = old if warm and recipe.resumes(old) else None
         solution = _solve(batch, weights, problem.cost, recipe, start, monitor or Monitor())
         new, gap = Centre(solution.atoms, solution.masses), solution.gap
@@ -85,19 +104,6 @@ def update_centre(
     if recipe.allows(old) and weights @ costs >= weights @ old_costs:
         return Update(None, old_costs, 0.0, tol, gap)
     return Update(new, costs, drift(problem, old, new), tol, gap)
-
-
-def _draft(
-    batch: Batch, weights: Floats, cost: Cost, recipe: Recipe, to_beat: float
-) -> Centre | None:
-    """Return an entropic barycenter, if one will do and the user has not chosen the solver."""
-    atoms = recipe.plan.fixed
-    if recipe.final or recipe.settings.solver != "auto" or cost.on_line(batch):
-        return None
-    if atoms is None or recipe.plan.free or not batch.on_bins:
-        return None
-    masses = draft_masses(batch, weights, cost, atoms, to_beat)
-    return None if masses is None else Centre(atoms, masses)
 
 
 def _solve(

@@ -16,8 +16,11 @@ from skbary._native.threads import serial_blas
 
 Result = TypeVar("Result")
 
-#: Nanoseconds of work below which threads lose: joblib polls for results every 10 ms.
-THREADED_WORK = 2e7
+#: Threads lose below this many nanoseconds of work, as joblib polls for results every 10 ms.
+THREADED_WORK = 4e7
+
+#: They also lose on tasks shorter than this, whose kernels end too soon to pass the GIL around.
+THREADED_TASK = 5e6
 
 #: Nanoseconds of work in one batch of samples, which is how long Ctrl-C may have to wait.
 BATCH_WORK = 1e9
@@ -40,7 +43,10 @@ class Workers:
 
     def batches(self, work: float) -> list[Ints]:
         """Cut the samples into batches of like size, given the nanoseconds that all will take."""
-        count = 1 if self._inline(work) else self.count
+        count = self.count
+        if self.local and work < count * THREADED_TASK:
+            count = int(work / THREADED_TASK)
+        count = 1 if self._inline(work, count) else count
         count *= int(work / count / BATCH_WORK) + 1
         return [np.arange(*run) for run in even_runs(self.problem.batch.sizes, count)]
 
@@ -48,14 +54,15 @@ class Workers:
         self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], work: float
     ) -> list[Result]:
         """Return the tasks' results in order, given the nanoseconds that all will take."""
-        if self._inline(work) or (self.local and len(tasks) < 2):
+        if self._inline(work, len(tasks)):
             return [function(self.problem, *task) for task in tasks]
         parallel = self._parallel or self._open()
         run = self._run_in_thread if self.local else _run_elsewhere
         return list(parallel(delayed(run)(function, self._shared, *task) for task in tasks))
 
-    def _inline(self, work: float) -> bool:
-        return self.count == 1 or (self.local and work < THREADED_WORK)
+    def _inline(self, work: float, n_tasks: int) -> bool:
+        small = n_tasks < 2 or work < max(THREADED_WORK, n_tasks * THREADED_TASK)
+        return self.count == 1 or (self.local and small)
 
     def _open(self) -> Any:
         self.resources.callback(self._join)

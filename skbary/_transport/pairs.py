@@ -7,6 +7,7 @@ import numpy as np
 
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints, pad
+from skbary._native.memory import require_memory
 from skbary._transport.costs import Cost
 from skbary._transport.line import line_costs, line_plans
 from skbary._transport.simplex import Output, solve_samples, workspace
@@ -43,6 +44,7 @@ def transport_costs(
         return line_costs(batch, cost, atoms, masses, samples)
     if samples is not None:
         batch = batch.take(samples)
+    _check_pairs(batch, masses, int(np.count_nonzero(masses)))
     live = masses > 0
     costs = np.empty(len(batch))
     for first, last, table, index in cost.blocks(batch, atoms[live]):
@@ -62,6 +64,7 @@ def transport_plans(batch: Batch, cost: Cost, atoms: Floats, masses: Floats) -> 
 
 def simplex_plans(batch: Batch, cost: Cost, atoms: Floats, masses: Floats) -> Plans:
     """Return optimal plans with their potentials, which the closed form on a line does not give."""
+    _check_pairs(batch, masses, len(masses))
     live, unused = np.flatnonzero(masses > 0), np.flatnonzero(masses <= 0)
     potentials = np.empty((len(batch), len(atoms)))
     parts = []
@@ -80,6 +83,15 @@ def simplex_plans(batch: Batch, cost: Cost, atoms: Floats, masses: Floats) -> Pl
             potentials[first + t, unused] = (costs[:, unused] - duals).min(axis=0)
     costs, rows, columns, flows = (np.concatenate(part) for part in zip(*parts, strict=True))
     return Plans(costs, rows, columns, flows, potentials)
+
+
+def _check_pairs(batch: Batch, masses: Floats, n_atoms: int) -> None:
+    """Refuse a centre on which the kernel would not end, and a table that would not fit."""
+    if not 0 < masses.sum() < np.inf:
+        raise ValueError(f"A centre's masses must be finite and not all zero, got {masses}.")
+    size = int(batch.sizes.max())
+    # A sample's costs are held twice while their rows are filled up to whole lanes.
+    require_memory(2 * 8 * size * n_atoms, f"Transport between {size:,} and {n_atoms:,} points")
 
 
 def _solve(

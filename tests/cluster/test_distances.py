@@ -78,3 +78,10 @@ def test_silhouette_looks_through_a_pipeline():
 def test_silhouette_refuses_other_estimators():
     with pytest.raises(TypeError, match="needs a WassersteinKMeans"):
         silhouette_scorer(KMeans(), np.eye(3))
+
+
+def test_hopeless_sizes_are_refused():
+    with pytest.raises(MemoryError, match="1,000,000 by 1,000,000 matrix"):
+        wasserstein_distances(np.ones((10**6, 1)))
+    with pytest.raises(MemoryError, match="between 1,000,000 and 1,000,000 points"):
+        wasserstein_distances([Measure(np.random.default_rng(0).random((10**6, 2)))])

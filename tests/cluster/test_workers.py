@@ -23,6 +23,7 @@ HISTOGRAMS = np.random.default_rng(0).dirichlet(np.ones(16), 40)
 @pytest.fixture(autouse=True)
 def _always_parallel(monkeypatch):
     monkeypatch.setattr(workers, "THREADED_WORK", 0)
+    monkeypatch.setattr(workers, "THREADED_TASK", 0)
 
 
 def outcome(X, **options):

@@ -95,3 +95,10 @@ def test_a_pair_that_is_not_solved_raises(monkeypatch):
     problem = matrix_problem(np.random.default_rng(3).random((20, 20)), masses)
     with pytest.raises(RuntimeError, match="did not reach an optimal"):
         transport_costs(*problem, masses)
+
+
+@pytest.mark.parametrize("mass", [0, np.nan, np.inf])
+@pytest.mark.parametrize("solve", [transport_costs, transport_plans])
+def test_a_centre_that_is_no_distribution_raises(solve, mass):
+    with pytest.raises(ValueError, match="finite and not all zero"):
+        solve(*matrix_problem(np.eye(2), np.full(2, 0.5)), np.full(2, mass))
