@@ -9,7 +9,7 @@ from skbary._ipm.shard import Shard
 
 T = lambda k, d: float(os.environ.get(k, d))
 #: The share of the way to the boundary that a step goes, and what it does to ``μ``.
-_FRACTION, _COOLING = T("BF", 0.9), T("BC", 0.85)
+_FRACTION, _COOLING = T("BF", 0.9), T("BC", 0.92)
 #: The share of each row's mass that a jump spreads evenly over the atoms.
 _JUMP = T("BJ", 0.05)
 

@@ -3,7 +3,7 @@
 import os
 import math
 
-from skbary._ipm.certificate import Certificate
+from skbary._ipm.certificate import NEAR_ZERO, Certificate
 from skbary._ipm.newton import Newton, State
 from skbary._ipm.predictor_corrector import predictor_corrector
 from skbary._ipm.settings import Monitor, Settings
@@ -49,8 +49,9 @@ class Descent:
             self.n_iter += 1
             gap, error = self._own_gap(state), state.products + state.infeasibility
             least_error, idle = (error, 0) if error < 0.99 * least_error else (least_error, idle + 1)
-            if os.environ.get("TR"): print(self.n_iter, f"{gap:.2e} inf {state.infeasibility:.1e} cert {best.gap:.2e} obj {state.dual_objective*best.unit:.8f} t {self.monitor.elapsed:.3f}")
-            if gap <= tol * _OVERSHOOT or idle >= _PATIENCE or self.spent:
+            if os.environ.get("TR"): print(self.n_iter, f"{gap:.2e} inf {state.infeasibility:.1e} cert {best.gap:.2e} obj {state.dual_objective*best.unit:.8f} [{best.lower*best.unit:.9g} {best.upper*best.unit:.9g}] u {best.unit:.1e} t {self.monitor.elapsed:.3f}")
+            overshot = gap * min(error / state.products, 1 / _OVERSHOOT**2) <= tol * _OVERSHOOT
+            if overshot or idle >= _PATIENCE or self.spent:
                 break
             if gap <= max(tol, check):
                 check = min(check, gap * _CHECK_RATIO)
@@ -75,10 +76,8 @@ class Descent:
 
     def _own_gap(self, state: State) -> float:
         """Return the iterate's relative gap; near a zero optimum, one that meets `tol` at noise."""
-        objective = abs(state.dual_objective)
-        if objective <= state.products + self.best.noise:
-            return state.products / max(objective, self.best.noise / max(self.settings.tol, EPS))
-        return state.products / objective
+        floor = self.best.noise * min(1 / max(self.settings.tol, EPS), NEAR_ZERO)
+        return state.products / max(abs(state.dual_objective), floor, EPS**4)
 
     def _misses_arcs(self, newton: Newton, kept: Ints) -> bool:
         """Price the iterate, and tell whether the whole LP's bound falls well short of its own."""

@@ -13,6 +13,9 @@ from skbary._native.arrays import Floats, aligned_zeros, padded
 
 #: Relative additions to the coupling matrix's diagonal, tried in turn until it factorises.
 _REGULARISATION = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
+#: Where the optimal potentials are not unique, parts of a graph come loose and rounding would
+#: throw them about. A proximal term this weak, relative to the costs at stake, ties each row's down.
+_TETHER = 3e-8
 
 
 class Breakdown(ArithmeticError):
@@ -55,8 +58,9 @@ class Newton:
 
     state: State
 
-    def __init__(self, team: Team, n_atoms: int, sparse: bool = False) -> None:
+    def __init__(self, team: Team, n_atoms: int, spacing: float, sparse: bool = False) -> None:
         self.team, self.n_atoms, self.sparse = team, n_atoms, sparse
+        self._spacing = spacing
         self.n_arcs: int = team.run(Shard.open)
         self._w, self._dw = aligned_zeros(2, padded(n_atoms))
 
@@ -77,7 +81,8 @@ class Newton:
     def factorize(self) -> None:
         """Factorise the blocks, and the sum of their inverses without the ground."""
         self._ground = ground = self.n_atoms - 1 if self.sparse else int(self.state.masses.argmax())
-        inverse_sum = self.team.run(Shard.factorize, ground)
+        scale = max(abs(self.state.dual_objective), self.state.products, self._spacing)
+        inverse_sum = self.team.run(Shard.factorize, ground, _TETHER / scale)
         for shift in _REGULARISATION:
             matrix = np.array(inverse_sum, order="C")
             matrix.ravel()[:: self.n_atoms + 1] *= 1.0 + shift

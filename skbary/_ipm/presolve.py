@@ -47,7 +47,7 @@ def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
         kept = np.append(kept[kept != hub][np.argsort(atoms[kept[kept != hub]] @ axis)], hub)
         check_room(team, problem, descent.settings, len(atoms), len(kept), width)
         team.run(screening.choose_arcs, kept, width)
-        newton = Newton(team, len(kept), sparse=True)
+        newton = Newton(team, len(kept), best.spacing, sparse=True)
         if os.environ.get("TR"): print("round", len(kept), newton.n_arcs / len(problem.batch.index), best.gap, descent.monitor.elapsed)
         newton.start(products, best.imbalance)
         if not descent.run(newton, kept):

@@ -127,9 +127,12 @@ class Shard:
         np.subtract(v.h, w, out=v.h)
         return products, v.a @ v.g, received, (self.weights @ np.abs(v.h, out=v.h)).sum()
 
-    def factorize(self, ground: int) -> Floats:
-        """Return ``Σ L⁻¹``, in the upper triangle."""
-        factors = self.backend.factorize(Blocks(self.arcs, self.iterate.D, ground, self._cache))
+    def factorize(self, ground: int, tether: float) -> Floats:
+        """Add ``tether · a`` to ``K`` at the ground. Return ``Σ L⁻¹``, in the upper triangle."""
+        v, arcs = self.iterate, self.arcs
+        v.D[arcs.starts[:-1] + (ground if arcs.atoms is None else arcs.counts - 1)] += tether * v.a
+        v.c[:] += tether * v.a
+        factors = self.backend.factorize(Blocks(arcs, v.D, ground, self._cache))
         if isinstance(factors, BuiltinFactors):
             self.factors = factors
         else:

@@ -64,7 +64,7 @@ def check_feasible_size(team: Team, problem: Problem, settings: Settings, n_atom
 def _solve_dense(descent: Descent) -> None:
     team, best, kept = descent.team, descent.best, np.arange(len(descent.atoms))
     team.run(Shard.choose_all)
-    newton = Newton(team, len(kept))
+    newton = Newton(team, len(kept), best.spacing)
     newton.start(COLD_START)
     descent.run(newton, kept)
     for _ in range(_RESTARTS):

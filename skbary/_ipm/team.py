@@ -1,8 +1,8 @@
 """What holds the shards and runs a task on each of them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing
 from functools import reduce
 from typing import Any, Protocol
 
@@ -53,6 +53,15 @@ class Threads:
         self._parts = [shards[start:stop] for start, stop in runs]
         self._pool = ThreadPoolExecutor(max(1, len(runs) - 1), thread_name_prefix="skbary")
 
+    @classmethod
+    def of(cls, problem: Problem, backend: Backend, n_atoms: int, n_threads: int) -> "Threads":
+        count = min(
+            max(_USUAL_SHARDS, n_threads),
+            max(2, len(problem.batch) // _SHARD_INPUTS),
+            len(problem.batch.index) * n_atoms // _SHARD_ARCS,
+        )
+        return cls([Shard(*part, backend) for part in split(problem, count - count % 2)], n_threads)
+
     def run(self, task: Callable[..., Any], *args: Any) -> Any:
         def serve(part: Sequence[Shard]) -> list[Any]:
             return [task(shard, *args) for shard in part]
@@ -75,30 +84,19 @@ def backend_of(settings: Settings) -> Backend:
     return _BACKENDS[settings.solver] if isinstance(settings.solver, str) else settings.solver
 
 
-def split(problem: Problem, backend: Backend, count: int) -> list[Shard]:
-    """Cut the inputs into at most `count` shards of like size."""
+def split(problem: Problem, count: int) -> list[Problem]:
+    """Cut the inputs into at most `count` runs of like size. They keep their weights."""
     batch, weights, cost = problem
     runs = even_runs(batch.sizes, count)
     if len(runs) == 1:
-        return [Shard(batch, weights, cost, backend)]
-    return [Shard(batch.take(range(*run)), weights[slice(*run)], cost, backend) for run in runs]
+        return [problem]
+    return [Problem(batch.take(np.arange(*run)), weights[slice(*run)], cost) for run in runs]
 
 
-@contextmanager
-def assemble(problem: Problem, n_atoms: int, settings: Settings) -> Iterator[Team]:
+def assemble(problem: Problem, n_atoms: int, settings: Settings) -> AbstractContextManager[Team]:
     """Hand the inputs to the executor of `settings` for the length of a solve."""
-    batch, backend = problem.batch, backend_of(settings)
-    team: Team
     if settings.executor == "dask":
         from skbary._ipm.dask_team import Workers
 
-        team = Workers(problem, backend)
-    else:
-        count = min(
-            max(_USUAL_SHARDS, settings.n_threads),
-            max(2, len(batch) // _SHARD_INPUTS),
-            len(batch.index) * n_atoms // _SHARD_ARCS,
-        )
-        team = Threads(split(problem, backend, count - count % 2), settings.n_threads)
-    with closing(team):
-        yield team
+        return closing(Workers(problem, backend_of(settings), n_atoms))
+    return closing(Threads.of(problem, backend_of(settings), n_atoms, settings.n_threads))

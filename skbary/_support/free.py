@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._ipm.barrier import jump, primal_barrier
-from skbary._ipm.certificate import Certificate
+from skbary._ipm.certificate import Certificate, noise_level, relative_gap
 from skbary._ipm.footprint import check_room
 from skbary._ipm.newton import Newton
 from skbary._ipm.predictor_corrector import predictor_corrector
@@ -26,13 +26,15 @@ _FIRST_MOVES, _LATER_MOVES = 100, int(T("LM", 4))
 #: Jumps for ``n_jumps="auto"``, where the blocks are small enough to be dense.
 _JUMPS = int(T("NJ", 2))
 #: The barrier's first and last ``Σ X ∘ S``, as shares of the objective.
-_HOT, _COLD = T("HOT", 0.5), T("COLD", 0.02)
+_HOT, _COLD = T("HOT", 0.6), T("COLD", 0.04)
 #: Primal-dual steps between two moves of the atoms, and the number of such moves.
 _STEPS_PER_MOVE, _EARLY_MOVES = 4, int(T("EM", 1))
 #: Rounds of exact masses and moves: all of them, and those for which any gain is enough.
 _ROUNDS, _EAGER_ROUNDS = 60, int(T("ER", 1))
 #: The relative gain for which a later round is worth its time.
 _WORTHWHILE = T("WW", 3e-4)
+#: The points from which the scale of the inputs is estimated.
+_SAMPLED_POINTS = 64
 
 
 class Candidate(NamedTuple):
@@ -50,7 +52,7 @@ class Search:
 
     def __init__(self, team: Team, problem: Problem, settings: Settings, monitor: Monitor) -> None:
         self.team, self.problem, self.settings, self.monitor = team, problem, settings, monitor
-        self.n_iter = 0
+        self.noise, self.n_iter = _noise_level(problem), 0
 
     def run(self, atoms: Floats, guess: Floats | None, n_jumps: int | None, seed: int) -> Solution:
         """Search from `atoms`: afresh, or locally from a barycenter with the masses `guess`."""
@@ -89,13 +91,13 @@ class Search:
     def _anneal(self, n_jumps: int) -> None:
         """Follow the central path while the atoms move, and again after each jump."""
         team, atoms = self.team, self.best.atoms
-        if len(atoms) == 1 or self._is_noise(self.best.cost, atoms) or self.monitor.expired:
+        if len(atoms) == 1 or self.best.cost <= self.noise or self.monitor.expired:
             return
         check_room(team, self.problem, self.settings, len(atoms), len(atoms))
         certificate = Certificate(team, atoms)
         scale = max(self.best.cost / certificate.unit, math.sqrt(EPS))
         team.run(Shard.choose_all)
-        newton = Newton(team, len(atoms))
+        newton = Newton(team, len(atoms), certificate.spacing)
         newton.start(COLD_START)
         for moves_left in range(_EARLY_MOVES, -1, -1):
             for state in islice(predictor_corrector(newton), self.settings.max_iter):
@@ -113,6 +115,8 @@ class Search:
                 if self.monitor.expired:
                     return
             masses = newton.state.masses
+            if not np.isfinite(masses).all():
+                return
             found = self._settle(atoms, masses / masses.sum(), 1)
             if os.environ.get("TR2"): print("jump", found.cost, self.monitor.elapsed)
             if found.cost < self.best.cost:
@@ -133,9 +137,9 @@ class Search:
             solution = solve_lp(self.team, self.problem, atoms, self.settings, self.monitor, masses)
             self.n_iter += solution.n_iter
             if os.environ.get("TR2"): print("lp", len(atoms), solution.objective, solution.n_iter, solution.gap, self.monitor.elapsed)
-            if self._is_noise(solution.objective, atoms):
-                return solution._replace(gap=0.0)
-            if self.monitor.expired:
+            gap = relative_gap(solution.objective, solution.lower_bound, self.noise)
+            solution = solution._replace(gap=min(gap, solution.gap))
+            if solution.objective <= self.noise or self.monitor.expired:
                 break
             self.best = self._settle(*_distinct(atoms, solution.masses), _LATER_MOVES)
             spare, settled = n_atoms - len(self.best.atoms), self.best.cost
@@ -148,12 +152,6 @@ class Search:
                 break
         return solution
 
-    def _is_noise(self, cost: float, atoms: Floats) -> bool:
-        """Tell whether a cost is no more than that of rounding the atoms' coordinates."""
-        masses = self.best.masses
-        size = masses @ np.abs(self.best.atoms)
-        return bool(cost <= self.problem.cost.between(4 * EPS * size[None], 0 * size[None])[0, 0])
-
     def _record(self, cost: float) -> None:
         self.monitor.record(cost, math.nan, certified=False)
 
@@ -162,3 +160,14 @@ def _distinct(atoms: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Drop the atoms without mass, and merge those that coincide."""
     atoms, places = np.unique(atoms[masses > 0], axis=0, return_inverse=True)
     return atoms, np.bincount(places.ravel(), masses[masses > 0]).astype(np.float64)
+
+
+def _noise_level(problem: Problem) -> float:
+    """Return the cost that counts as zero. Atoms may all but coincide, so the inputs set it."""
+    batch = problem.batch
+    points = batch.pool[batch.index[:: -(-len(batch.index) // _SAMPLED_POINTS)]]
+    costs = problem.cost.between(points, points)
+    spacing = float(np.median(np.where(costs > 0, costs, np.inf).min(axis=1)))
+    # A coordinate's last digit, which is all that there is where the inputs are one point.
+    digit = EPS * np.median(np.abs(points), axis=0, keepdims=True)
+    return max(noise_level(float(costs.mean()), spacing), problem.cost.between(digit, -digit)[0, 0])
