@@ -1,17 +1,15 @@
 """The primal barrier method, which keeps no dual variables and so lets the costs change."""
 
-import os
 from collections.abc import Iterator
 
 from skbary._ipm.newton import Breakdown, Newton, State
 from skbary._ipm.passes import BARRIER
 from skbary._ipm.shard import Shard
 
-T = lambda k, d: float(os.environ.get(k, d))
 #: The share of the way to the boundary that a step goes, and what it does to ``μ``.
-_FRACTION, _COOLING = T("BF", 0.9), T("BC", 0.92)
+_FRACTION, _COOLING = 0.9, 0.92
 #: The share of each row's mass that a jump spreads evenly over the atoms.
-_JUMP = T("BJ", 0.05)
+_JUMP = 0.05
 
 
 def primal_barrier(newton: Newton, first: float, last: float) -> Iterator[State]:

@@ -1,7 +1,5 @@
 """One shard's part of the bounds. Costs are read afresh, and nothing of the solver is trusted."""
 
-from typing import Any
-
 import numpy as np
 
 from skbary._ipm.shard import Shard, Worst
@@ -87,19 +85,18 @@ def _transform(
 
 def repaired_cost(shard: Shard, masses: Floats) -> float:
     """Return the cost of plans to exactly `masses`, made from the iterate's."""
-    arcs, columns, w, cost = shard.arcs, shard.columns(), pad(masses), 0.0
+    w, cost = pad(masses[shard.kept]), 0.0
     scratch = aligned_zeros(2, len(w))
     unsent = np.empty(len(shard.batch.masses))
-    for first, last, table, index in shard.tables():
+    for first, last, table, index in shard.kept_tables():
         plans = shard.iterate.X, shard.batch.masses, w, unsent
-        cost += _repair(arcs, columns, table, index, first, shard.gains[first:last], plans, scratch)
+        cost += _repair(shard.arcs, table, index, first, shard.gains[first:last], plans, scratch)
     return cost
 
 
 @kernel
 def _repair(
     arcs: Arcs,
-    columns: Any,
     table: Floats,
     index: Ints,
     first: int,
@@ -122,7 +119,7 @@ def _repair(
         for j in rows:
             for k in range(0, arcs.counts[j], LANES):
                 arc = arcs.starts[j] + k
-                scatter_add(scratch, scales, columns, arc, k, load(X, arc))
+                scatter_add(scratch, scales, arcs.atoms, arc, k, load(X, arc))
         for i in range(0, width, LANES):
             store(scratch, scales + i, minimum(load(w, i) / load(scratch, scales + i), 1.0))
         cost = 0.0
@@ -131,16 +128,16 @@ def _repair(
             sent, paid = splat(0.0), splat(0.0)
             for k in range(0, n, LANES):
                 arc = arcs.starts[j] + k
-                x = load(X, arc) * gather(scratch, scales, columns, arc, k)
+                x = load(X, arc) * gather(scratch, scales, arcs.atoms, arc, k)
                 sent += x
-                paid += x * keep(gather(table, row, columns, arc, k), n - k, 0.0)
+                paid += x * keep(gather(table, row, arcs.atoms, arc, k), n - k, 0.0)
             scale = a[j] / max(total(sent), a[j])
             unsent[j] = max(a[j] - total(sent), 0.0)
             cost += scale * total(paid)
             for k in range(0, n, LANES):
                 arc = arcs.starts[j] + k
-                x = load(X, arc) * gather(scratch, scales, columns, arc, k)
-                scatter_add(scratch, room, columns, arc, k, x * -scale)
+                x = load(X, arc) * gather(scratch, scales, arcs.atoms, arc, k)
+                scatter_add(scratch, room, arcs.atoms, arc, k, x * -scale)
         left, n_atoms = 0.0, width
         while w[n_atoms - 1] == 0.0:
             n_atoms -= 1

@@ -81,7 +81,9 @@ class Certificate:
         scale = max(abs(self.lower), math.sqrt(self.noise))
         stays = masses * scale >= cut * self.reduced_costs[kept]
         heirs, atoms = kept.copy(), self.atoms[kept]
-        heirs[~stays] = kept[stays][cdist(atoms[~stays], atoms[stays], "sqeuclidean").argmin(axis=1)]
+        heirs[~stays] = kept[stays][
+            cdist(atoms[~stays], atoms[stays], "sqeuclidean").argmin(axis=1)
+        ]
         cleaned = np.bincount(heirs, masses, len(self.atoms)) / masses.sum()
         task = bounds.exact_cost if exact else bounds.repaired_cost
         self.offer_masses(cleaned, self.team.run(task, cleaned))

@@ -27,7 +27,9 @@ _LOST = (
 class _Host:
     """The actor. Failures come back as values, so that they differ from those of the network."""
 
-    def __init__(self, parts: list[Problem], backend: Backend, n_atoms: int, n_threads: int) -> None:
+    def __init__(
+        self, parts: list[Problem], backend: Backend, n_atoms: int, n_threads: int
+    ) -> None:
         self.team = Threads.of(parts[0], backend, n_atoms, n_threads)
         self.n_calls = 0
 

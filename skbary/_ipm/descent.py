@@ -1,6 +1,5 @@
 """Following the predictor-corrector method on a fixed support: when to certify and when to stop."""
 
-import os
 import math
 
 from skbary._ipm.certificate import NEAR_ZERO, Certificate
@@ -10,13 +9,12 @@ from skbary._ipm.settings import Monitor, Settings
 from skbary._ipm.team import Team
 from skbary._native.arrays import EPS, Floats, Ints
 
-T = lambda k, d: float(os.environ.get(k, d))
 #: Iterations without progress after which floating point is taken to have given out.
 _PATIENCE = 8
 #: A certificate that still fails when the iterate's own gap is this far below `tol` will not pass.
 _OVERSHOOT = 1e-4
 #: A restricted LP is first priced at this relative gap, and again at each such fall.
-_FIRST_CHECK, _CHECK_RATIO = T("C1", 1e-2), T("CR", 0.1)
+_FIRST_CHECK, _CHECK_RATIO = 1e-2, 0.1
 #: Light atoms are kept, and exact zeros given up, by lowering the certificate's cut to this.
 _GENTLE_CUT = 1e-6
 
@@ -44,12 +42,15 @@ class Descent:
         """
         best, tol = self.best, self.settings.tol
         least_error, idle = math.inf, 0
-        check = min(_FIRST_CHECK, self._own_gap(newton.state) * _CHECK_RATIO) if newton.sparse else 0.0
+        check = (
+            min(_FIRST_CHECK, self._own_gap(newton.state) * _CHECK_RATIO) if newton.sparse else 0.0
+        )
         for state in predictor_corrector(newton):
             self.n_iter += 1
             gap, error = self._own_gap(state), state.products + state.infeasibility
-            least_error, idle = (error, 0) if error < 0.99 * least_error else (least_error, idle + 1)
-            if os.environ.get("TR"): print(self.n_iter, f"{gap:.2e} inf {state.infeasibility:.1e} cert {best.gap:.2e} obj {state.dual_objective*best.unit:.8f} [{best.lower*best.unit:.9g} {best.upper*best.unit:.9g}] u {best.unit:.1e} t {self.monitor.elapsed:.3f}")
+            least_error, idle = (
+                (error, 0) if error < 0.99 * least_error else (least_error, idle + 1)
+            )
             overshot = gap * min(error / state.products, 1 / _OVERSHOOT**2) <= tol * _OVERSHOOT
             if overshot or idle >= _PATIENCE or self.spent:
                 break
@@ -83,8 +84,7 @@ class Descent:
         """Price the iterate, and tell whether the whole LP's bound falls well short of its own."""
         shortfall = newton.state.dual_objective - self.best.price(kept)
         harmless = max(self.settings.tol / 2 * abs(newton.state.dual_objective), self.best.noise)
-        if os.environ.get("TR"): print("  shortfall", shortfall / newton.state.products, (self.best.reduced_costs<0).sum())
-        return newton.sparse and shortfall > max(T("SF", 1.0) * newton.state.products, harmless)
+        return newton.sparse and shortfall > max(newton.state.products, harmless)
 
     def _record(self, state: State, certified: bool) -> None:
         lower, upper = state.dual_objective, state.dual_objective + state.products

@@ -30,5 +30,7 @@ def check_room(
     plans = (3.25 if width is None else 5) * arcs.sum()
     vectors = len(sizes) * (4 * m + 3 * n_atoms) + 10 * sizes.sum()
     scratch = 1.5 * m * m + 3 * sizes.max() * n_atoms
-    what = f"A barycenter of {len(sizes):,} inputs with {sizes.sum():,.0f} points on {n_atoms:,} atoms"
+    what = (
+        f"A barycenter of {len(sizes):,} inputs with {sizes.sum():,.0f} points on {n_atoms:,} atoms"
+    )
     team.check_room(_DOUBLE * scratch, _DOUBLE * (plans + factors.sum() + vectors), what)

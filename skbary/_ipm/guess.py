@@ -1,23 +1,23 @@
 """A cheap, blurry barycenter that tells presolve where to look. Nothing relies on its quality."""
 
-import os
 import numpy as np
 from scipy.cluster.vq import vq
 
 from skbary._ipm.settings import Monitor, Problem
-from skbary._native.arrays import Floats
+from skbary._native.arrays import Floats, Ints
 
-T = lambda k, d: float(os.environ.get(k, d))
 #: At most this many inputs are looked at, through a cost table of at most this many entries.
-_INPUTS, _ENTRIES = int(T("GI", 64)), 2**23
+_INPUTS, _ENTRIES = 64, 2**23
 #: Of the points of clouds, which inputs do not share, at most this share enters the table.
 _CLOUD_SHARE = 1 / 2
 #: The blur is halved after each of these stages, at most this often.
-_STAGE, _HALVINGS = int(T("GS", 12)), 8
+_STAGE, _HALVINGS = 12, 8
+#: The last blur, in costs between neighbouring atoms. With less, atoms in use are missed.
+_FINAL_BLUR = 0.7
 #: Kernel entries are kept above this, so that no scaling overflows.
 _FLOOR = 1e-100
 #: The lightest atoms are dropped, up to this total mass: between stages, and at the end.
-_NEGLIGIBLE, _TAIL = 1e-5, T("GT", 3e-3)
+_NEGLIGIBLE, _TAIL = 1e-5, 2e-3
 
 
 def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
@@ -32,7 +32,7 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
     if not spread > 0:  # One atom is the cheapest for every point.
         return np.asarray(np.arange(len(atoms)) == (pooled @ costs).argmin(), dtype=np.float64)
     halvings = int(np.clip(np.log2(spread / 4 / max(spacing, spread * 1e-9)), 0, _HALVINGS))
-    blur = max(spacing * T("GB", 0.7), spread / 4 / 2**_HALVINGS) * 2**halvings
+    blur = max(spacing * _FINAL_BLUR, spread / 4 / 2**_HALVINGS) * 2**halvings
 
     kernel = np.maximum(np.exp(-costs / blur), _FLOOR)
     kept, scalings = np.arange(len(atoms)), np.ones((len(weights), len(atoms)))
@@ -55,7 +55,7 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
     return guess
 
 
-def _heavy(masses: Floats, tail: float) -> Floats:
+def _heavy(masses: Floats, tail: float) -> Ints:
     order = np.argsort(masses)
     return np.sort(order[np.cumsum(masses[order]) > tail * masses.sum()])
 

@@ -4,7 +4,7 @@ Only ``X``, ``S`` and one more number are stored for an arc. ``K`` and ``dS = âˆ
 recomputed, as the passes wait on memory and not on arithmetic.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,15 +66,15 @@ class Iterate(NamedTuple):
 
 @kernel
 def load_costs(
-    arcs: Arcs, columns: Any, table: Floats, index: Ints, first: int, gains: Floats, D: Floats
+    arcs: Arcs, table: Floats, index: Ints, first: int, gains: Floats, D: Floats
 ) -> None:
-    """``D = C`` for the inputs from `first` on. `columns` are the arcs' places in `table`."""
+    """``D = C`` for the inputs from `first` on."""
     for t, gain in enumerate(gains):
         for j in range(arcs.first[first + t], arcs.first[first + t + 1]):
             row, n = index[j - arcs.first[first]] * table.shape[1], arcs.counts[j]
             for k in range(0, n, LANES):
                 arc = arcs.starts[j] + k
-                store(D, arc, keep(gather(table, row, columns, arc, k) * gain, n - k, 0.0))
+                store(D, arc, keep(gather(table, row, arcs.atoms, arc, k) * gain, n - k, 0.0))
 
 
 @kernel

@@ -1,16 +1,14 @@
 """Mehrotra's predictor-corrector method, with Gondzio's correctors and iterative refinement."""
 
-import os
 from collections.abc import Iterator
 
 from skbary._ipm.newton import Breakdown, Direction, Newton, State
 from skbary._ipm.passes import AFFINE, CENTRE, RECENTRE, REFINE
 
-T = lambda k, d: float(os.environ.get(k, d))
 #: The share of the way to the boundary that a step goes: more, the more it lowers ``μ``.
-_CAUTIOUS, _BOLD = T("FR", 0.93), 0.999
+_CAUTIOUS, _BOLD = 0.93, 0.999
 #: Correctors pay only on sparse arcs, where a solve is cheap beside a factorisation.
-_CORRECTORS = int(T("NC", 3))
+_CORRECTORS = 3
 #: A corrector is tried while a step is shorter than this, and aims this much further.
 _SHORT_STEP, _STRETCH = 0.8, 0.3
 #: Directions are refined once rounding leaves the plans this infeasible, relative to the gap.
@@ -27,7 +25,7 @@ def predictor_corrector(newton: Newton) -> Iterator[State]:
             affine = newton.solve(AFFINE)
             target = newton.mu * _remainder(affine, before) ** 3
             direction = newton.solve(CENTRE, target)
-            if newton.sparse or T("DC", 0):
+            if newton.sparse:
                 direction = _recentre(newton, direction, target)
             if refine:
                 direction = newton.solve(REFINE)
@@ -53,7 +51,9 @@ def _recentre(newton: Newton, direction: Direction, target: float) -> Direction:
         if min(primal, dual) >= _SHORT_STEP:
             break
         newton.remember()
-        trial = newton.solve(RECENTRE, target, min(primal + _STRETCH, 1.0), min(dual + _STRETCH, 1.0))
+        trial = newton.solve(
+            RECENTRE, target, min(primal + _STRETCH, 1.0), min(dual + _STRETCH, 1.0)
+        )
         if trial.steps()[0] * trial.steps()[1] < primal * dual:
             newton.recall()
             break

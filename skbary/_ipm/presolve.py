@@ -1,6 +1,5 @@
 """Solving the LP on few of its atoms and arcs, until the certificate finds none of them missing."""
 
-import os
 import numpy as np
 
 from skbary._ipm import screening
@@ -10,21 +9,20 @@ from skbary._ipm.newton import Newton
 from skbary._ipm.settings import Problem
 from skbary._native.arrays import Floats, Ints
 
-T = lambda k, d: float(os.environ.get(k, d))
-#: The arcs for each row or atom in the first round, and their growth from round to round.
-_WIDTH, _GROWTH = T("PW0", 14), T("PG", 1.15)
-#: A round starts with ``Σ X ∘ S`` at this many certified gaps.
-_WARM_START = T("WS", 1.0)
-#: Beside the atoms in use, a round keeps this many more of the most promising, as a share.
-_MARGIN = T("PM", 0.1)
+#: The arcs that a round chooses for each row or atom. Fewer cost more rounds than they save.
+WIDTH = 14
+#: The first round's ``Σ X ∘ S`` as a share of the guess's cost, and a later one's in gaps.
+_FIRST_START, _LATER_START = 0.3, 3.0
+#: After the first round, an atom is dropped if its mass is below this times its relative reduced
+#: cost. Nothing is dropped later, so rounds cannot cycle.
+_DROP = 2e-3
 #: After this many rounds, screening has failed.
 _ROUNDS = 12
 
 
 def screening_pays(problem: Problem, n_atoms: int) -> bool:
     """Tell whether the blocks are so large that sparse ones are faster, guess included."""
-    size = float(problem.batch.sizes.mean())
-    return min(size, n_atoms) >= 100 and n_atoms >= 150 or n_atoms >= 400
+    return n_atoms >= 400 or (n_atoms >= 150 and problem.batch.sizes.mean() >= 100)
 
 
 def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
@@ -39,34 +37,34 @@ def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
     kept = np.flatnonzero(guess)
     best.offer_masses(guess, cost)
     best.offer_potentials(pricing, kept)
-    masses, width, products = guess, _WIDTH, T("W0", 0.1) * abs(cost) + 1e-3
-    for _ in range(_ROUNDS):
+    masses, products = guess, _FIRST_START * max(abs(cost), best.spacing / 10)
+    for n_rounds in range(_ROUNDS):
         if descent.solved or descent.spent:
             break
-        hub = masses.argmax()
-        kept = np.append(kept[kept != hub][np.argsort(atoms[kept[kept != hub]] @ axis)], hub)
-        check_room(team, problem, descent.settings, len(atoms), len(kept), width)
-        team.run(screening.choose_arcs, kept, width)
+        # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
+        kept = kept[np.lexsort((atoms[kept] @ axis, kept == masses.argmax()))]
+        check_room(team, problem, descent.settings, len(atoms), len(kept), WIDTH)
+        team.run(screening.choose_arcs, kept, WIDTH)
         newton = Newton(team, len(kept), best.spacing, sparse=True)
-        if os.environ.get("TR"): print("round", len(kept), newton.n_arcs / len(problem.batch.index), best.gap, descent.monitor.elapsed)
         newton.start(products, best.imbalance)
         if not descent.run(newton, kept):
             break
-        masses = np.zeros(len(atoms))
-        masses[kept] = newton.state.masses
-        kept = _next_atoms(masses, best.reduced_costs, abs(best.upper))
-        width *= _GROWTH
-        products = _WARM_START * min(best.upper - best.lower, 0.1 * abs(best.upper) + 1e-3)
+        state, masses = newton.state, np.zeros(len(atoms))
+        masses[kept] = state.masses
+        scale = max(abs(best.upper), best.spacing / 10)
+        if n_rounds == 0:
+            kept = np.flatnonzero(masses > np.maximum(_DROP * best.imbalance / scale, 0.0))
+        kept = _with_missed_atoms(np.union1d(kept, masses.argmax()), best.reduced_costs)
+        gap = max(state.dual_objective - best.lower, state.products)
+        products = min(_LATER_START * gap, _FIRST_START * scale / 3)
     return len(kept)
 
 
-def _next_atoms(masses: Floats, reduced_costs: Floats, objective: float) -> Ints:
-    """Keep the atoms in use, and add those that are missed most, at most doubling their number."""
-    in_use = (masses > 0) & (masses * objective >= T("PU", 0.01) * reduced_costs)
-    others = np.flatnonzero(~in_use)
-    missed = min(np.count_nonzero(reduced_costs[others] < 0), np.count_nonzero(in_use) + 32)
-    count = missed + int(_MARGIN * np.count_nonzero(in_use)) + 8
-    return np.append(np.flatnonzero(in_use), others[np.argsort(reduced_costs[others])[:count]])
+def _with_missed_atoms(kept: Ints, reduced_costs: Floats) -> Ints:
+    """Add the atoms that are missed and as many of the next best, at most doubling the number."""
+    others = np.setdiff1d(np.arange(len(reduced_costs)), kept)
+    count = min(2 * np.count_nonzero(reduced_costs[others] < 0) + 4, len(kept) + 64)
+    return np.append(kept, others[np.argsort(reduced_costs[others])[:count]])
 
 
 def _principal_axis(atoms: Floats, masses: Floats) -> Floats:

@@ -6,12 +6,12 @@ import numpy as np
 
 from skbary._ipm.bounds import extend
 from skbary._ipm.shard import Shard
-from skbary._native.arrays import Floats, Ints, offsets_of, padded
-from skbary._transport.pairs import transport_plans
+from skbary._native.arrays import Bools, Floats, Ints, offsets_of, padded
+from skbary._transport.pairs import simplex_plans
 from skbary.backends.blocks import Arcs
 
-#: An arc stays in the next round if it carries this share of its row.
-_IN_USE = 0.01
+#: An arc to a former hub stays if it carries this share of its row.
+_IN_USE = 1e-3
 #: The reduced costs from which an input's threshold is estimated.
 _SAMPLE = 4000
 
@@ -29,55 +29,71 @@ def sort_rows(shard: Shard, axis: Floats) -> None:
 def adopt(shard: Shard, masses: Floats) -> tuple[float, tuple[float, Floats, Floats]]:
     """Transport exactly to `masses`. Return the cost, and the pricing of those potentials."""
     live = np.flatnonzero(masses)
-    plans = transport_plans(shard.batch, type(shard.cost)(lambda A, B: shard.cost.between(B, A).T), shard.atoms[live], masses[live])
+    plans = simplex_plans(shard.batch, shard.cost, shard.atoms[live], masses[live])
+    assert plans.potentials is not None
     f = np.full((len(shard.batch), padded(len(masses))), -np.inf)
-    f[:, live] = shard.gains[:, None] * (plans.potentials - plans.potentials[:, [masses[live].argmax()]])
-    return float(shard.gains @ plans.costs), extend(shard, f)
+    f[:, live] = plans.potentials - plans.potentials[:, [masses[live].argmax()]]
+    return float(shard.gains @ plans.costs), extend(shard, f * shard.gains[:, None])
 
 
 def choose_arcs(shard: Shard, kept: Ints, width: float) -> None:
-    """Keep, on the `kept` atoms, about `width` arcs of least reduced cost for a row or an atom.
+    """Add to the last round's arcs, for a row or an atom, about `width` of least reduced cost.
 
-    Every atom gets an arc in each input, and every row an arc to the last atom, the hub. The LP is
-    then strictly feasible, with nearly all mass on the hub, however poor the choice.
+    Every atom of `kept` gets an arc in each input, and every row an arc to the last atom, the hub.
+    The LP is then strictly feasible, with nearly all mass on the hub, however poor the choice.
     """
-    offsets = shard.batch.offsets
-    used_rows, used_atoms = _arcs_in_use(shard, kept)
-    cuts = np.searchsorted(used_rows, offsets)
+    old_rows, old_atoms, old_masses = _old_arcs(shard, kept)
     shard.close()
-    atoms, counts = [], []
-    for first, last, table, index in shard.tables():
-        table = table[:, kept]
+    shard.kept, offsets = kept, shard.batch.offsets
+    cuts = np.searchsorted(old_rows, offsets)
+    cells = []
+    for first, last, table, index in shard.kept_tables():
+        table = table[:, : len(kept)]
         for t in range(first, last):
             reduced = table[index[offsets[t] - offsets[first] : offsets[t + 1] - offsets[first]]]
             reduced -= shard.potentials[t, kept] / shard.gains[t]
-            reduced -= reduced.min(axis=1, keepdims=True)
-            sample = reduced.ravel()[:: reduced.size // _SAMPLE | 1]
-            rank = min(int(len(sample) * width / min(reduced.shape)), len(sample) - 1)
-            chosen = reduced <= np.partition(sample, rank)[rank]
-            chosen[reduced.argmin(axis=0), np.arange(len(kept))] = chosen[:, -1] = True
-            used = slice(cuts[t], cuts[t + 1])
-            chosen[used_rows[used] - offsets[t], used_atoms[used]] = True
-            rows, columns = np.divmod(np.flatnonzero(chosen).astype(np.int32), len(kept))
-            atoms.append(columns)
-            counts.append(np.bincount(rows))
-    shard.kept, shard.arcs = kept, _lay_out(offsets, np.concatenate(counts), atoms, len(kept))
+            chosen = _cheapest(reduced, width)
+            old = slice(cuts[t], cuts[t + 1])
+            chosen[old_rows[old] - offsets[t], old_atoms[old]] = chosen[:, -1] = True
+            cells.append(np.flatnonzero(chosen) + offsets[t] * len(kept))
+    chosen_cells = np.concatenate(cells)
+    shard.arcs, places = _lay_out(offsets, chosen_cells, len(kept))
+    if len(old_rows):
+        old_cells = old_rows * len(kept) + old_atoms
+        shard.inherited = places[np.searchsorted(chosen_cells, old_cells)], old_masses
 
 
-def _arcs_in_use(shard: Shard, kept: Ints) -> tuple[Ints, Ints]:
-    """Return the rows of the arcs that carry mass now, and their atoms as places in `kept`."""
+def _old_arcs(shard: Shard, kept: Ints) -> tuple[Ints, Ints, Floats]:
+    """Return the rows of the last round's arcs, their atoms as places in `kept`, and ``X``."""
     if not hasattr(shard, "iterate"):
-        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
-    rows = np.repeat(np.arange(len(shard.arcs.counts)), np.diff(shard.arcs.starts))
-    used = np.flatnonzero(shard.iterate.X > _IN_USE * shard.iterate.a[rows])
-    places = np.full(len(shard.atoms), -1)
+        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0)
+    arcs, places = shard.arcs, np.full(len(shard.atoms), -1)
     places[kept] = np.arange(len(kept))
-    atoms = places[shard.kept[shard.arcs.atoms[used]]]
-    return rows[used[atoms >= 0]], atoms[atoms >= 0]
+    rows = np.repeat(np.arange(len(arcs.counts)), np.diff(arcs.starts))
+    atoms, X = places[shard.kept][arcs.atoms], shard.iterate.X
+    # The old hub has an arc in every row. Kept, they would fill the band.
+    least = np.where(arcs.atoms == arcs.n_atoms - 1, _IN_USE * shard.iterate.a[rows], 0.0)
+    stays = (atoms >= 0) & (least < X)
+    return rows[stays], atoms[stays], X[stays]
 
 
-def _lay_out(first: Ints, counts: Ints, atoms: list[Ints], n_atoms: int) -> Arcs:
-    starts, packed = offsets_of(padded(counts)), offsets_of(counts)
+def _cheapest(reduced: Floats, width: float) -> Bools:
+    """Mark the least entries of one input, and the least of each column."""
+    reduced -= reduced.min(axis=1, keepdims=True)
+    sample = reduced.ravel()[:: reduced.size // _SAMPLE | 1]
+    rank = min(int(len(sample) * width / min(reduced.shape)), len(sample) - 1)
+    chosen = reduced <= np.partition(sample, rank)[rank]
+    bare = np.flatnonzero(~chosen.any(axis=0))
+    chosen[reduced[:, bare].argmin(axis=0), bare] = True
+    return chosen
+
+
+def _lay_out(first: Ints, cells: Ints, n_atoms: int) -> tuple[Arcs, Ints]:
+    """Make the arcs ``row · n_atoms + atom``, which are in rising order. Give their places too."""
+    rows, atoms = np.divmod(cells, n_atoms)
+    counts = np.bincount(rows)
+    starts = offsets_of(padded(counts))
     spread = np.zeros(starts[-1], dtype=np.int32)
-    spread[np.repeat(starts[:-1] - packed[:-1], counts) + np.arange(packed[-1])] = np.concatenate(atoms)
-    return Arcs(first, starts, counts, spread, n_atoms)
+    places = (starts - offsets_of(counts))[rows] + np.arange(len(cells))
+    spread[places] = atoms
+    return Arcs(first, starts, counts, spread, n_atoms), places

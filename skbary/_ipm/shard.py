@@ -13,7 +13,7 @@ from skbary._ipm import passes
 from skbary._ipm.grounding import Grounded
 from skbary._ipm.passes import BARRIER, Iterate
 from skbary._measures.batch import Batch
-from skbary._native.arrays import Floats, Ints, aligned_zeros, padded
+from skbary._native.arrays import Floats, Ints, aligned_zeros, pad, padded
 from skbary._transport.costs import BLOCK_ENTRIES, Block, Cost
 from skbary.backends import Backend, Blocks
 from skbary.backends.blocks import Arcs
@@ -21,6 +21,9 @@ from skbary.backends.builtin import BuiltinFactors
 
 #: Cost tables are kept if they are this small, or a small share of all the costs that they give.
 _SMALL_TABLE, _TABLE_SHARE = 2**18, 1 / 4
+
+#: The share of a start that is the last round's plans, which were feasible.
+_INHERITED = 0.9
 
 _DIRECTION = ("D", "dg", "df")
 
@@ -55,6 +58,8 @@ class Shard:
     potentials: Floats
     #: The plans by which free support moves the atoms.
     flows: Flows
+    #: Places and values of ``X`` from an earlier set of arcs, for the next start to lean towards.
+    inherited: tuple[Ints, Floats] | None = None
 
     def __init__(self, batch: Batch, weights: Floats, cost: Cost, backend: Backend) -> None:
         self.batch, self.weights, self.cost, self.backend = batch, weights, cost, backend
@@ -78,6 +83,14 @@ class Shard:
             self._tables = list(self.cost.blocks(batch, self.atoms, len(batch.index) * width))
         return self._tables
 
+    def kept_tables(self) -> Iterable[Block]:
+        """Return the costs to the kept atoms, in their order."""
+        if np.array_equal(self.kept, np.arange(len(self.atoms))):
+            return self.tables()
+        if self._tables is None:
+            return self.cost.blocks(self.batch, self.atoms[self.kept])
+        return [b._replace(table=pad(b.table[:, self.kept], np.inf)) for b in self._tables]
+
     def close(self) -> None:
         """Free the iterate and the factors."""
         self._cache, self._spare = {}, {}
@@ -95,19 +108,14 @@ class Shard:
         self.kept = np.arange(len(self.atoms))
         self.arcs = Arcs.dense(self.batch.offsets, len(self.atoms))
 
-    def columns(self) -> Any:
-        """Return each arc's place in `atoms`, or None where every row has every atom."""
-        return None if self.arcs.atoms is None else self.kept.astype(np.int32)[self.arcs.atoms]
-
     def dense_plans(self) -> Floats:
         """Return a view of ``X`` as one matrix, where every row has every atom."""
         return self.iterate.X.reshape(len(self.iterate.a), -1)[:, : self.arcs.n_atoms]
 
     def load_costs(self) -> None:
-        columns = self.columns()
-        for first, last, table, index in self.tables():
+        for first, last, table, index in self.kept_tables():
             gains = self.gains[first:last]
-            passes.load_costs(self.arcs, columns, table, index, first, gains, self.iterate.D)
+            passes.load_costs(self.arcs, table, index, first, gains, self.iterate.D)
 
     def centre(self, mu: float, imbalance: Floats | None) -> None:
         """Start afresh: from zero, or from `potentials` less their share of `imbalance`."""
@@ -118,6 +126,11 @@ class Shard:
             v.f[:, : len(self.kept)] = self.potentials[:, self.kept] - shares
         self.load_costs()
         passes.centre(self.arcs, v, mu)
+        if self.inherited is not None:
+            places, masses = self.inherited
+            v.X[:] *= 1.0 - _INHERITED
+            v.X[places] += _INHERITED * masses
+            self.inherited = None
 
     def advance(self, primal: float, dual: float, barrier: float, w: Floats) -> tuple[Any, ...]:
         """Step. Return ``Σ X ∘ S``, ``Σ a · g``, and the weighted column sums and their error."""

@@ -1,6 +1,5 @@
 """The barycenter on a fixed support, from start to certificate."""
 
-import os
 import numpy as np
 
 from skbary._ipm import bounds
@@ -8,7 +7,7 @@ from skbary._ipm.descent import Descent
 from skbary._ipm.footprint import check_room
 from skbary._ipm.guess import guess_masses
 from skbary._ipm.newton import Newton
-from skbary._ipm.presolve import presolve, screening_pays
+from skbary._ipm.presolve import WIDTH, presolve, screening_pays
 from skbary._ipm.settings import Monitor, Problem, Settings, Solution
 from skbary._ipm.shard import Shard
 from skbary._ipm.team import Team, backend_of
@@ -16,7 +15,7 @@ from skbary._native.arrays import Floats
 from skbary.backends.builtin import Auto
 
 #: The first ``Σ X ∘ S``, in mean costs.
-COLD_START = float(os.environ.get("CS", 2.0))
+COLD_START = 2.0
 #: Fresh starts after a stall, and their ``Σ X ∘ S`` in certified gaps.
 _RESTARTS, _RESTART_GAP = 3, 10.0
 
@@ -55,7 +54,7 @@ def check_feasible_size(team: Team, problem: Problem, settings: Settings, n_atom
     if settings.presolve and screening_pays(problem, n_atoms):
         # A barycenter has about as many atoms as an input, or more.
         n_kept = min(n_atoms, int(problem.batch.sizes.mean()))
-        check_room(team, problem, settings, n_atoms, n_kept, width=8)
+        check_room(team, problem, settings, n_atoms, n_kept, WIDTH)
         return True
     check_room(team, problem, settings, n_atoms, n_atoms)
     return False

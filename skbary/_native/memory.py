@@ -24,7 +24,9 @@ def available_memory() -> float:
         with suppress(OSError, ValueError):  # No such group, or the limit "max".
             used = int(Path(folder, usage).read_text())
             words = Path(folder, "memory.stat").read_text().split()
-            cached = sum(int(words[words.index(key) + 1]) for key in ("active_file", "inactive_file"))
+            cached = sum(
+                int(words[words.index(key) + 1]) for key in ("active_file", "inactive_file")
+            )
             room.append(int(Path(folder, limit).read_text()) - used + cached)
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()

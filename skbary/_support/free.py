@@ -1,6 +1,5 @@
 """Free support: the search for atoms and masses together (MAAIPM, Algorithm 1 of the paper)."""
 
-import os
 import math
 from itertools import islice
 from typing import NamedTuple
@@ -20,19 +19,18 @@ from skbary._native.arrays import EPS, Floats
 from skbary._support.moves import move, move_interior, transport
 from skbary._support.splitting import split
 
-T = lambda k, d: float(os.environ.get(k, d))
 #: Moves at fixed masses: in the first phase, which runs to its end, and between other phases.
-_FIRST_MOVES, _LATER_MOVES = 100, int(T("LM", 4))
+_FIRST_MOVES, _LATER_MOVES = 100, 4
 #: Jumps for ``n_jumps="auto"``, where the blocks are small enough to be dense.
-_JUMPS = int(T("NJ", 2))
+_JUMPS = 2
 #: The barrier's first and last ``Σ X ∘ S``, as shares of the objective.
-_HOT, _COLD = T("HOT", 0.6), T("COLD", 0.04)
-#: Primal-dual steps between two moves of the atoms, and the number of such moves.
-_STEPS_PER_MOVE, _EARLY_MOVES = 4, int(T("EM", 1))
+_HOT, _COLD = 0.6, 0.04
+#: Moves of the atoms during the primal-dual steps that lead to the barrier's start.
+_EARLY_MOVES = 1
 #: Rounds of exact masses and moves: all of them, and those for which any gain is enough.
-_ROUNDS, _EAGER_ROUNDS = 60, int(T("ER", 1))
+_ROUNDS, _EAGER_ROUNDS = 60, 1
 #: The relative gain for which a later round is worth its time.
-_WORTHWHILE = T("WW", 3e-4)
+_WORTHWHILE = 3e-4
 #: The points from which the scale of the inputs is estimated.
 _SAMPLED_POINTS = 64
 
@@ -118,7 +116,6 @@ class Search:
             if not np.isfinite(masses).all():
                 return
             found = self._settle(atoms, masses / masses.sum(), 1)
-            if os.environ.get("TR2"): print("jump", found.cost, self.monitor.elapsed)
             if found.cost < self.best.cost:
                 self.best = found
             if jumps_left:
@@ -136,7 +133,6 @@ class Search:
             atoms, masses = _distinct(self.best.atoms, self.best.masses)
             solution = solve_lp(self.team, self.problem, atoms, self.settings, self.monitor, masses)
             self.n_iter += solution.n_iter
-            if os.environ.get("TR2"): print("lp", len(atoms), solution.objective, solution.n_iter, solution.gap, self.monitor.elapsed)
             gap = relative_gap(solution.objective, solution.lower_bound, self.noise)
             solution = solution._replace(gap=min(gap, solution.gap))
             if solution.objective <= self.noise or self.monitor.expired:
@@ -145,7 +141,9 @@ class Search:
             spare, settled = n_atoms - len(self.best.atoms), self.best.cost
             if spare:
                 halves = split(self.team, self.best.atoms, self.best.masses, spare, rng)
-                self.best = min(self.best, self._settle(*halves, _LATER_MOVES), key=lambda c: c.cost)
+                self.best = min(
+                    self.best, self._settle(*halves, _LATER_MOVES), key=lambda c: c.cost
+                )
             rounds += len(self.best.atoms) == n_atoms
             enough = tol if rounds <= _EAGER_ROUNDS else max(tol, _WORTHWHILE)
             if self.best.cost >= solution.objective * (1 - 2 * enough):

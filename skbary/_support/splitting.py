@@ -43,7 +43,9 @@ def _deviations(shard: Shard, atoms: Floats) -> tuple[Ints, Floats]:
     points = served_points(shard)
     offsets = points - points[leaders][groups]
     totals = np.maximum(np.bincount(groups, masses), np.finfo(np.float64).tiny)
-    return groups, offsets - (group_sums(groups, masses, offsets, len(leaders)) / totals[:, None])[groups]
+    return groups, offsets - (group_sums(groups, masses, offsets, len(leaders)) / totals[:, None])[
+        groups
+    ]
 
 
 def _scatter_times(shard: Shard, atoms: Floats, axes: Floats) -> Floats:

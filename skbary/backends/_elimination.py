@@ -11,6 +11,8 @@ Row ``k`` is zero from column ``reach[k]`` on, and no work is done beyond that e
 
 from typing import NamedTuple
 
+import numpy as np
+
 from skbary._native.arrays import LANES, Floats, Ints
 from skbary._native.blas import gemm_nn, gemm_tn
 from skbary._native.jit import helper
@@ -131,20 +133,35 @@ def invert(T: Triangle, Z: Floats) -> None:
 
 @helper
 def substitute(T: Triangle, x: Floats, at: int) -> None:
-    """Overwrite ``x[at : at + size]`` with the solution. `x` is zero up to whole lanes."""
-    U = T.values
-    for k in range(T.size):
-        row, pushed = T.at + k * T.stride, x[at + k]
-        for i in range(k & -LANES, T.reach[T.node + k], LANES):
-            store(x, at + i, load(x, at + i) + load(U, row + i) * pushed)
-    # Within the diagonal lanes the sums are scalar, as a vector load would wait on the last store.
-    for left in range((T.size - 1) & -LANES, -1, -LANES):
-        right = min(left + LANES, T.size)
-        for k in range(right - 1, left - 1, -1):
-            row, far = T.at + k * T.stride, splat(0.0)
-            for i in range(left + LANES, T.reach[T.node + k], LANES):
-                far += load(U, row + i) * load(x, at + i)
-            value = x[at + k] / T.pivots[T.node + k] + total(far)
-            for i in range(right - 1, k, -1):
-                value += U[row + i] * x[at + i]
-            x[at + k] = value
+    """Overwrite ``x[at : at + size]`` with the solution. `x` is zero up to whole lanes.
+
+    Rows go `LANES` at a time: by scalars within their own lanes, where each waits for the last,
+    and by vectors beyond. The fixed counts let the compiler unroll.
+    """
+    U, stride = T.values, T.stride
+    for top in range(0, T.size, LANES):
+        corner, here = T.at + top * stride + top, at + top
+        for k in range(LANES):
+            for i in range(k + 1, LANES):
+                x[np.uint64(here + i)] += (
+                    U[np.uint64(corner + k * stride + i)] * x[np.uint64(here + k)]
+                )
+        for i in range(LANES, T.reach[T.node + top] - top, LANES):
+            pushed = load(x, here + i)
+            for k in range(LANES):
+                pushed += load(U, corner + k * stride + i) * x[np.uint64(here + k)]
+            store(x, here + i, pushed)
+    for top in range(stride - LANES, -1, -LANES):
+        corner, here = T.at + top * stride + top, at + top
+        store(x, here, load(x, here) / load(T.pivots, T.node + top))
+        span = T.reach[T.node + top] - top
+        for k in range(LANES):
+            far = splat(0.0)
+            for i in range(LANES, span, LANES):
+                far += load(U, corner + k * stride + i) * load(x, here + i)
+            x[np.uint64(here + k)] += total(far)
+        for i in range(LANES - 1, 0, -1):
+            for k in range(i):
+                x[np.uint64(here + k)] += (
+                    U[np.uint64(corner + k * stride + i)] * x[np.uint64(here + i)]
+                )

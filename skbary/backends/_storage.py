@@ -25,7 +25,7 @@ class Storage(NamedTuple):
 
     @classmethod
     def allocate(cls, members: Ints, sizes: Ints) -> "Storage":
-        starts, nodes = offsets_of(sizes * padded(sizes)), offsets_of(sizes)
+        starts, nodes = offsets_of(padded(sizes) ** 2), offsets_of(padded(sizes))
         widest = padded(int(sizes.max()))
         return cls(
             members,
@@ -33,7 +33,7 @@ class Storage(NamedTuple):
             starts,
             nodes,
             values=aligned_zeros(starts[-1]),
-            pivots=np.zeros(nodes[-1]),
+            pivots=np.ones(nodes[-1]),
             reach=np.zeros(nodes[-1], dtype=np.int64),
             excess=aligned_zeros(widest),
             inverse=aligned_zeros(widest * widest),

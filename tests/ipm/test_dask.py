@@ -56,7 +56,9 @@ class TestOnCluster:
         assert model.objective_ == pytest.approx(highs_objective(CLOUDS, SUPPORT), rel=1e-6)
         assert shards_left(client) == 0
         assert b"distributed" not in pickle.dumps(model)
-        assert_allclose(pickle.loads(pickle.dumps(model)).transform(CLOUDS), model.transform(CLOUDS))
+        assert_allclose(
+            pickle.loads(pickle.dumps(model)).transform(CLOUDS), model.transform(CLOUDS)
+        )
 
     def test_presolve_gives_the_local_objective(self, client):
         images = np.random.default_rng(1).random((4, 24 * 24)) > 0.95
