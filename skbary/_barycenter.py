@@ -127,7 +127,7 @@ class BarycenterEstimator(
         ``lower_bound`` and ``certified``: whether these two are proven bounds or estimates.
     n_features_in_ : int
         The number of bins. Only for histograms.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The column names. Only for a data frame whose columns are all named by strings.
 
     Examples

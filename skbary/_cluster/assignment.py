@@ -66,7 +66,8 @@ def assign(workers: Workers, centres: Sequence[Centre], known: Assignment | None
     n_samples = len(problem.batch)
     # The bounds as they were, their copies in the batches, and those joined.
     size = 3 * 8 * n_samples * len(centres)
-    require_memory(size, f"Assigning {n_samples:,} samples to {len(centres):,} centres")
+    what = f"Assigning {n_samples:,} samples to {len(centres):,} centres"
+    require_memory(size, what, "Use fewer clusters, or fit on a subset and predict in batches.")
     work = pass_work(problem, probes)
     tasks = [(samples, probes, known and known.part(samples)) for samples in workers.batches(work)]
     parts = zip(*workers.map(_assign_batch, tasks, work), strict=True)

@@ -25,9 +25,8 @@ def cost_matrix(
     problem = workers.problem
     n_samples = len(problem.batch)
     # The costs, and the distances that are made of them.
-    require_memory(
-        2 * 8 * n_samples * len(centres), f"A {n_samples:,} by {len(centres):,} matrix of distances"
-    )
+    what = f"A {n_samples:,} by {len(centres):,} matrix of distances"
+    require_memory(2 * 8 * n_samples * len(centres), what, "Pass the samples in smaller batches.")
     costs = np.empty((n_samples, len(centres)))
     heights = np.arange(1, n_samples + 1) if symmetric else np.full(len(centres), n_samples)
     loads = heights * problem.pair_work(centres.sizes)

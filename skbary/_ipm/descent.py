@@ -13,6 +13,8 @@ from skbary._native.arrays import EPS, Floats, Ints
 _PATIENCE = 8
 #: A certificate that still fails when the iterate's own gap is this far below `tol` will not pass.
 _OVERSHOOT = 1e-4
+#: Below this gap every iterate is certified, whatever `tol` is, as the next may be spoilt.
+_ALWAYS_CERTIFIED = 1e-10
 #: A restricted LP is first priced at this relative gap, and again at each such fall.
 _FIRST_CHECK, _CHECK_RATIO = 1e-2, 0.1
 #: Light atoms are kept, and exact zeros given up, by lowering the certificate's cut to this.
@@ -41,6 +43,7 @@ class Descent:
         Return whether the cause is that pricing misses atoms or arcs. The last iterate is priced.
         """
         best, tol = self.best, self.settings.tol
+        near = max(tol, _ALWAYS_CERTIFIED)
         least_error, idle = math.inf, 0
         check = (
             min(_FIRST_CHECK, self._own_gap(newton.state) * _CHECK_RATIO) if newton.sparse else 0.0
@@ -54,16 +57,16 @@ class Descent:
             overshot = gap * min(error / state.products, 1 / _OVERSHOOT**2) <= tol * _OVERSHOOT
             if overshot or idle >= _PATIENCE or self.spent:
                 break
-            if gap <= max(tol, check):
+            if gap <= max(near, check):
                 check = min(check, gap * _CHECK_RATIO)
                 if self._misses_arcs(newton, kept):
                     self._record(state, certified=False)
                     return True
-            if gap <= tol:
+            if gap <= near:
                 best.examine(state.masses, kept)
                 if gap <= tol / 100 and not self.solved:
                     best.examine(state.masses, kept, _GENTLE_CUT)
-            self._record(state, certified=gap <= tol)
+            self._record(state, certified=gap <= near)
             if self.solved:
                 return False
         missed = self._misses_arcs(newton, kept)

@@ -24,7 +24,7 @@ def check_room(
     arcs = sizes * m if width is None else np.minimum(width * np.maximum(sizes, m), sizes * m)
     factors = np.full(len(sizes), m * m)
     if isinstance(backend, Auto):
-        by_dlrm = backend._by_dlrm(problem.batch.sizes, n_kept, width is not None)
+        by_dlrm = backend._by_dlrm(problem.batch.sizes, n_kept)
         factors[by_dlrm] = (padded(sizes) ** 2 + arcs)[by_dlrm]
     # X, S, D and a part of the costs; potentials, their steps and copies; what a row holds.
     plans = (3.25 if width is None else 5) * arcs.sum()

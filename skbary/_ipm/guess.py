@@ -7,17 +7,25 @@ from skbary._ipm.settings import Monitor, Problem
 from skbary._native.arrays import Floats, Ints
 
 #: At most this many inputs are looked at, through a cost table of at most this many entries.
-_INPUTS, _ENTRIES = 64, 2**23
-#: Of the points of clouds, which inputs do not share, at most this share enters the table.
-_CLOUD_SHARE = 1 / 2
+_INPUTS, _ENTRIES = 256, 2**23
+#: Clouds share no points, so they are rounded to as many points as this many of them have.
+_CLOUD_INPUTS = 8
 #: The blur is halved after each of these stages, at most this often.
-_STAGE, _HALVINGS = 12, 8
-#: The last blur, in costs between neighbouring atoms. With less, atoms in use are missed.
-_FINAL_BLUR = 0.7
+_STAGE, _HALVINGS = 16, 8
+#: The last blur, in costs between neighbouring atoms. With less, atoms in use are missed; the
+#: barycenter of few inputs is jagged, and needs a term that fades as ``1 / N``.
+_FINAL_BLUR, _JAGGED = 0.45, 6.0
 #: Kernel entries are kept above this, so that no scaling overflows.
 _FLOOR = 1e-100
 #: The lightest atoms are dropped, up to this total mass: between stages, and at the end.
 _NEGLIGIBLE, _TAIL = 1e-5, 2e-3
+#: These constants, and presolve's, suit inputs of up to this many points.
+_USUAL_SIZE = 250
+
+
+def fineness(problem: Problem) -> float:
+    """Return how many times more atoms than usual an error of the guess spans."""
+    return max(1.0, float(problem.batch.sizes.mean() / _USUAL_SIZE) ** 0.5)
 
 
 def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
@@ -31,20 +39,27 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
     spread = (pooled @ costs).min()
     if not spread > 0:  # One atom is the cheapest for every point.
         return np.asarray(np.arange(len(atoms)) == (pooled @ costs).argmin(), dtype=np.float64)
+    fine = fineness(problem)
     halvings = int(np.clip(np.log2(spread / 4 / max(spacing, spread * 1e-9)), 0, _HALVINGS))
-    blur = max(spacing * _FINAL_BLUR, spread / 4 / 2**_HALVINGS) * 2**halvings
+    blur = (
+        max(
+            spacing * (fine * _FINAL_BLUR + _JAGGED / max(len(weights), 10)),
+            spread / 4 / 2**_HALVINGS,
+        )
+        * 2**halvings
+    )
 
     kernel = np.maximum(np.exp(-costs / blur), _FLOOR)
     kept, scalings = np.arange(len(atoms)), np.ones((len(weights), len(atoms)))
     for stage in range(halvings + 1):
-        for _ in range(_STAGE * (1 if stage < halvings else 2)):
+        for _ in range(int(fine * _STAGE) * (1 if stage < halvings else 2)):
             received = np.log((histograms / (scalings @ kernel.T)) @ kernel)
             logarithms = weights @ received
             scalings = np.exp(np.clip(logarithms - received, -200.0, 200.0))
             if monitor.expired:
                 break
         masses = np.exp(logarithms - logarithms.max())
-        heavy = _heavy(masses, _NEGLIGIBLE if stage < halvings else _TAIL)
+        heavy = _heavy(masses, _NEGLIGIBLE if stage < halvings else _TAIL / fine**3)
         kept, masses = kept[heavy], masses[heavy]
         kernel = np.maximum(kernel[:, heavy] ** 2, _FLOOR)
         scalings = np.clip(scalings[:, heavy], 1e-43, 1e43) ** 2
@@ -70,7 +85,7 @@ def _summarise(problem: Problem, n_atoms: int) -> tuple[Floats, Floats, Floats]:
     used, index = np.unique(batch.index, return_inverse=True)
     points, limit = batch.pool[used], max(_ENTRIES // n_atoms, 16)
     if not batch.on_bins:
-        limit = min(limit, max(int(_CLOUD_SHARE * len(points)), 16))
+        limit = min(limit, max(min(len(points) // 2, _CLOUD_INPUTS * int(batch.sizes.mean())), 16))
     if len(points) > limit:
         # A fixed seed, as the guess changes only the time.
         few = points[np.random.default_rng(0).choice(len(points), limit, replace=False)]

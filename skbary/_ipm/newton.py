@@ -14,7 +14,7 @@ from skbary._native.arrays import Floats, aligned_zeros, padded
 #: Relative additions to the coupling matrix's diagonal, tried in turn until it factorises.
 _REGULARISATION = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
 #: Where the optimal potentials are not unique, parts of a graph come loose and rounding would
-#: throw them about. A proximal term this weak, relative to the costs at stake, ties each row's down.
+#: throw them about. A proximal term this weak, beside the costs at stake, ties each row's down.
 _TETHER = 3e-8
 
 

@@ -5,24 +5,37 @@ import numpy as np
 from skbary._ipm import screening
 from skbary._ipm.descent import Descent
 from skbary._ipm.footprint import check_room
+from skbary._ipm.guess import fineness
 from skbary._ipm.newton import Newton
 from skbary._ipm.settings import Problem
 from skbary._native.arrays import Floats, Ints
 
-#: The arcs that a round chooses for each row or atom. Fewer cost more rounds than they save.
-WIDTH = 14
+#: The arcs that a round chooses for each row or atom. Fewer cost more rounds than they save,
+#: and a round that fails suggests that this problem needs more.
+WIDTH, _GROWTH = 14, 1.25
 #: The first round's ``Σ X ∘ S`` as a share of the guess's cost, and a later one's in gaps.
 _FIRST_START, _LATER_START = 0.3, 3.0
+#: A start below this share of the objective is too near the boundary to regain feasibility.
+_COLDEST = 1e-2
 #: After the first round, an atom is dropped if its mass is below this times its relative reduced
 #: cost. Nothing is dropped later, so rounds cannot cycle.
 _DROP = 2e-3
+#: Sparse arcs pay below this density. With few atoms they never do, and with many always.
+_SPARSE, _FEW_ATOMS, _MANY_ATOMS = 0.3, 48, 2000
 #: After this many rounds, screening has failed.
 _ROUNDS = 12
 
 
-def screening_pays(problem: Problem, n_atoms: int) -> bool:
-    """Tell whether the blocks are so large that sparse ones are faster, guess included."""
-    return n_atoms >= 400 or (n_atoms >= 150 and problem.batch.sizes.mean() >= 100)
+def worth_a_guess(problem: Problem, n_atoms: int) -> bool:
+    """Tell whether the blocks are so large that a guess takes little time beside their solve."""
+    return n_atoms >= 300 or (n_atoms >= 150 and bool(problem.batch.sizes.mean() >= 50))
+
+
+def screening_pays(problem: Problem, guess: Floats) -> bool:
+    """Tell whether a guess leaves so few arcs that sparse blocks are faster than dense ones."""
+    n_atoms, n_kept = len(guess), np.count_nonzero(guess)
+    density = n_kept / n_atoms * min(1.0, WIDTH / min(problem.batch.sizes.mean(), n_kept))
+    return n_atoms >= _MANY_ATOMS or (n_atoms >= _FEW_ATOMS and bool(density <= _SPARSE))
 
 
 def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
@@ -43,8 +56,9 @@ def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
             break
         # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
         kept = kept[np.lexsort((atoms[kept] @ axis, kept == masses.argmax()))]
-        check_room(team, problem, descent.settings, len(atoms), len(kept), WIDTH)
-        team.run(screening.choose_arcs, kept, WIDTH)
+        width = WIDTH * fineness(problem) * _GROWTH**n_rounds
+        check_room(team, problem, descent.settings, len(atoms), len(kept), width)
+        team.run(screening.choose_arcs, kept, width)
         newton = Newton(team, len(kept), best.spacing, sparse=True)
         newton.start(products, best.imbalance)
         if not descent.run(newton, kept):
@@ -56,7 +70,7 @@ def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
             kept = np.flatnonzero(masses > np.maximum(_DROP * best.imbalance / scale, 0.0))
         kept = _with_missed_atoms(np.union1d(kept, masses.argmax()), best.reduced_costs)
         gap = max(state.dual_objective - best.lower, state.products)
-        products = min(_LATER_START * gap, _FIRST_START * scale / 3)
+        products = min(max(_LATER_START * gap, _COLDEST * scale), _FIRST_START * scale / 3)
     return len(kept)
 
 

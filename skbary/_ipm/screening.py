@@ -82,7 +82,7 @@ def _cheapest(reduced: Floats, width: float) -> Bools:
     reduced -= reduced.min(axis=1, keepdims=True)
     sample = reduced.ravel()[:: reduced.size // _SAMPLE | 1]
     rank = min(int(len(sample) * width / min(reduced.shape)), len(sample) - 1)
-    chosen = reduced <= np.partition(sample, rank)[rank]
+    chosen: Bools = reduced <= np.partition(sample, rank)[rank]
     bare = np.flatnonzero(~chosen.any(axis=0))
     chosen[reduced[:, bare].argmin(axis=0), bare] = True
     return chosen

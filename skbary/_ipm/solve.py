@@ -7,7 +7,7 @@ from skbary._ipm.descent import Descent
 from skbary._ipm.footprint import check_room
 from skbary._ipm.guess import guess_masses
 from skbary._ipm.newton import Newton
-from skbary._ipm.presolve import WIDTH, presolve, screening_pays
+from skbary._ipm.presolve import WIDTH, presolve, screening_pays, worth_a_guess
 from skbary._ipm.settings import Monitor, Problem, Settings, Solution
 from skbary._ipm.shard import Shard
 from skbary._ipm.team import Team, backend_of
@@ -29,14 +29,14 @@ def solve_lp(
     guess: Floats | None = None,
 ) -> Solution:
     """Find the best masses on `atoms`. The answer is never worse than the masses `guess`."""
-    screened = check_feasible_size(team, problem, settings, len(atoms))
+    large = check_feasible_size(team, problem, settings, len(atoms))
     descent = Descent(team, atoms, settings, monitor)
-    best, n_kept = descent.best, len(atoms)
-    if screened and not descent.solved:
-        start = guess_masses(problem, atoms, monitor) if guess is None else guess
-        n_kept = presolve(descent, problem, start)
-        screened = descent.solved or descent.spent
-    if not screened and not descent.solved:
+    best, n_kept, screened = descent.best, len(atoms), False
+    if settings.presolve and not descent.solved:
+        start = guess_masses(problem, atoms, monitor) if large and guess is None else guess
+        if start is not None and screening_pays(problem, start):
+            n_kept, screened = presolve(descent, problem, start), True
+    if not (descent.solved or (screened and descent.spent)):
         check_room(team, problem, settings, len(atoms), n_kept := len(atoms))
         _solve_dense(descent)
     if guess is not None and not descent.solved:
@@ -45,13 +45,13 @@ def solve_lp(
     objective, lower = best.upper * best.unit, min(best.lower, best.upper) * best.unit
     if descent.n_iter == 0:
         monitor.record(objective, lower, certified=True)
-    name = _solver_name(problem, settings, n_kept, screened)
+    name = _solver_name(problem, settings, n_kept)
     return Solution(atoms, best.masses, objective, lower, best.gap, descent.n_iter, name)
 
 
 def check_feasible_size(team: Team, problem: Problem, settings: Settings, n_atoms: int) -> bool:
-    """Raise `MemoryError` at once for a hopeless size. Return whether presolve will be used."""
-    if settings.presolve and screening_pays(problem, n_atoms):
+    """Raise `MemoryError` at once for a hopeless size. Return whether presolve should guess."""
+    if settings.presolve and worth_a_guess(problem, n_atoms):
         # A barycenter has about as many atoms as an input, or more.
         n_kept = min(n_atoms, int(problem.batch.sizes.mean()))
         check_room(team, problem, settings, n_atoms, n_kept, WIDTH)
@@ -74,9 +74,9 @@ def _solve_dense(descent: Descent) -> None:
         descent.run(newton, kept)
 
 
-def _solver_name(problem: Problem, settings: Settings, n_atoms: int, sparse: bool) -> str:
+def _solver_name(problem: Problem, settings: Settings, n_atoms: int) -> str:
     backend = backend_of(settings)
     if not isinstance(backend, Auto):
         return type(backend).__name__
-    by_dlrm = backend._by_dlrm(problem.batch.sizes, n_atoms, sparse)
+    by_dlrm = backend._by_dlrm(problem.batch.sizes, n_atoms)
     return "dlrm" if by_dlrm.all() else "mixed" if by_dlrm.any() else "slrm"

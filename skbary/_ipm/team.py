@@ -24,6 +24,11 @@ _USUAL_SHARDS = 4
 #: Each shard has its own ``m × m`` sum, which should serve several inputs.
 _SHARD_INPUTS = 8
 
+_ADVICE = (
+    "Use fewer atoms (coarser bins, or support='kmeans' with a smaller n_support), fewer or "
+    "smaller inputs, presolve=True, or executor='dask' with more workers."
+)
+
 
 class Team(Protocol):
     """Holds shards."""
@@ -73,7 +78,7 @@ class Threads:
         return reduce(add, replies)
 
     def check_room(self, shared: float, spread: float, what: str) -> None:
-        require_memory(shared * (1 + sum(map(len, self._parts))) + spread, what)
+        require_memory(shared * (1 + sum(map(len, self._parts))) + spread, what, _ADVICE)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

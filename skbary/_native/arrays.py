@@ -1,6 +1,7 @@
 """Array types, and allocation that suits the SIMD kernels."""
 
 import math
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -52,4 +53,4 @@ def even_runs(loads: Any, n_runs: int) -> list[tuple[int, int]]:
     middles = np.cumsum(loads) - np.asarray(loads) / 2
     cuts = np.searchsorted(middles, np.arange(1, n_runs) * (np.sum(loads) / n_runs))
     bounds = sorted({0, len(loads), *cuts.tolist()})
-    return list(zip(bounds[:-1], bounds[1:], strict=True))
+    return list(pairwise(bounds))

@@ -35,11 +35,10 @@ def available_memory() -> float:
     return min(room)
 
 
-def require_memory(size: float, what: str) -> None:
+def require_memory(size: float, what: str, advice: str) -> None:
     """Raise `MemoryError` unless `size` bytes are available for `what`."""
     if size > _TRIFLE and size > (room := available_memory()):
         raise MemoryError(
             f"{what} needs about {size / _GIB:.3g} GiB, and {max(room, 0) / _GIB:.3g} GiB are "
-            "available. Use fewer atoms (coarser bins, or support='kmeans' with a smaller "
-            "n_support), fewer or smaller inputs, presolve=True, or executor='dask' on a cluster."
+            f"available. {advice}"
         )

@@ -54,13 +54,13 @@ class Search:
 
     def run(self, atoms: Floats, guess: Floats | None, n_jumps: int | None, seed: int) -> Solution:
         """Search from `atoms`: afresh, or locally from a barycenter with the masses `guess`."""
-        screened = check_feasible_size(self.team, self.problem, self.settings, len(atoms))
+        large = check_feasible_size(self.team, self.problem, self.settings, len(atoms))
         if guess is None:
             # Masses that are freed at once trap the atoms near their start.
             self.best = self._settle(atoms, np.full(len(atoms), 1 / len(atoms)), _FIRST_MOVES)
         else:
             self.best = self._settle(atoms, guess, _LATER_MOVES)
-        if n_jumps or (guess is None and not screened):
+        if n_jumps or (guess is None and not large):
             self._anneal(_JUMPS if n_jumps is None else n_jumps)
         solution = self._alternate(len(atoms), np.random.default_rng(seed))
         # Spare atoms repeat one in use, so the lower bound holds for them too.
@@ -138,7 +138,7 @@ class Search:
             if solution.objective <= self.noise or self.monitor.expired:
                 break
             self.best = self._settle(*_distinct(atoms, solution.masses), _LATER_MOVES)
-            spare, settled = n_atoms - len(self.best.atoms), self.best.cost
+            spare = n_atoms - len(self.best.atoms)
             if spare:
                 halves = split(self.team, self.best.atoms, self.best.masses, spare, rng)
                 self.best = min(

@@ -36,7 +36,7 @@ def split(
 
 
 def _deviations(shard: Shard, atoms: Floats) -> tuple[Ints, Floats]:
-    """Group the flows by input and atom. Return the groups, and each point less its group's mean."""
+    """Group the flows by input and atom. Return the groups, and each point less their mean."""
     rows, served_by, masses = shard.flows
     inputs = np.repeat(np.arange(len(shard.batch)), shard.batch.sizes)[rows]
     _, leaders, groups = np.unique(inputs * len(atoms) + served_by, True, True)

@@ -91,7 +91,8 @@ def _check_pairs(batch: Batch, masses: Floats, n_atoms: int) -> None:
         raise ValueError(f"A centre's masses must be finite and not all zero, got {masses}.")
     size = int(batch.sizes.max())
     # A sample's costs are held twice while their rows are filled up to whole lanes.
-    require_memory(2 * 8 * size * n_atoms, f"Transport between {size:,} and {n_atoms:,} points")
+    what = f"Transport between {size:,} and {n_atoms:,} points"
+    require_memory(2 * 8 * size * n_atoms, what, "Use coarser bins, or subsample the points.")
 
 
 def _solve(

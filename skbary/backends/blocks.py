@@ -105,7 +105,7 @@ class Blocks:
             cancels near the optimum.
         """
         block = self[t]
-        laplacian = -(block / block.sum(axis=1, keepdims=True)).T @ block
+        laplacian: Floats = -(block / block.sum(axis=1, keepdims=True)).T @ block
         np.fill_diagonal(laplacian, 0.0)
         np.fill_diagonal(laplacian, -laplacian.sum(axis=1))
         return laplacian

@@ -10,11 +10,8 @@ from skbary.backends._slrm import SingleLowRank
 from skbary.backends.blocks import Arcs, Blocks
 from skbary.backends.protocol import Factors
 
-#: DLRM is the faster one below these ratios ``n / m``; see ``docs/performance.md``.
-_DENSE_CROSSOVER = 0.55
-_SPARSE_CROSSOVER = 0.55
-#: With fewer atoms than this, SLRM's smaller overhead wins whatever the ratio.
-_FEW_ATOMS = 32
+#: DLRM is the faster one below this ratio ``n / m``, as measured for ``m`` from 16 to 256.
+_CROSSOVER = 0.55
 
 
 class BuiltinFactors:
@@ -53,9 +50,8 @@ class BuiltinFactors:
 class Auto:
     """Gives each input to the method that is cheaper for its size."""
 
-    def _by_dlrm(self, sizes: Ints, n_atoms: int, sparse: bool) -> Bools:
-        crossover = _SPARSE_CROSSOVER if sparse else _DENSE_CROSSOVER
-        return (sizes < crossover * n_atoms) & (n_atoms >= _FEW_ATOMS)
+    def _by_dlrm(self, sizes: Ints, n_atoms: int) -> Bools:
+        return sizes < _CROSSOVER * n_atoms
 
     def factorize(self, blocks: Blocks) -> Factors:
         """Factorise the Laplacians of some inputs.
@@ -72,7 +68,7 @@ class Auto:
         """
         arcs = blocks._arcs
         if self not in blocks.cache:
-            by_dlrm = self._by_dlrm(np.diff(arcs.first), arcs.n_atoms, arcs.atoms is not None)
+            by_dlrm = self._by_dlrm(np.diff(arcs.first), arcs.n_atoms)
             blocks.cache[self] = BuiltinFactors(arcs, by_dlrm)
         factors: BuiltinFactors = blocks.cache[self]
         factors.update(blocks._values, blocks.ground)
@@ -92,7 +88,7 @@ class SLRM(Auto):
     array([[0., 2.]])
     """
 
-    def _by_dlrm(self, sizes: Ints, n_atoms: int, sparse: bool) -> Bools:
+    def _by_dlrm(self, sizes: Ints, n_atoms: int) -> Bools:
         return np.zeros(len(sizes), dtype=bool)
 
 
@@ -109,5 +105,5 @@ class DLRM(Auto):
     array([[0., 2.]])
     """
 
-    def _by_dlrm(self, sizes: Ints, n_atoms: int, sparse: bool) -> Bools:
+    def _by_dlrm(self, sizes: Ints, n_atoms: int) -> Bools:
         return np.ones(len(sizes), dtype=bool)

@@ -1,0 +1,64 @@
+"""One barycenter on Dask workers beside threads: time, traffic and memory as the inputs grow."""
+
+import pickle
+
+import psutil
+from common import fit, in_new_process, paper_problem, peak_memory, run, table, timed, warm_up
+from distributed import Client, LocalCluster
+
+M, N_POINTS = 50, 50
+MIB = 2**20
+
+
+def on_threads(N, n_jobs):
+    warm_up()
+    measures, atoms = paper_problem(N, M, N_POINTS)
+    before = peak_memory()
+    model, seconds = timed(fit, measures, support=atoms, n_jobs=n_jobs)
+    return model, seconds, "", (peak_memory() - before) / MIB, ""
+
+
+def on_workers(N, n_workers):
+    """Return a fit, its time, its traffic per iteration, and the growth of the peak memories."""
+    from skbary._ipm.dask_team import Workers
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}
+    cluster = LocalCluster(n_workers=n_workers, threads_per_worker=1, **options)
+    with cluster, Client(cluster) as client:
+        measures, atoms = paper_problem(N, M, N_POINTS)
+        fit(measures[:10], support=atoms, executor="dask")
+        before, workers_before = peak_memory(), client.run(lambda: psutil.Process().memory_info())
+        model, seconds = timed(fit, measures, support=atoms, executor="dask")
+        growth = (peak_memory() - before) / MIB
+        peaks = client.run(peak_memory)
+        workers = max(peaks[key] - workers_before[key].rss for key in peaks) / MIB
+
+        # Counted in a fit of its own, as pickling twice takes time.
+        call, traffic = Workers._call, []
+
+        def counting(team, method, arguments):
+            replies = call(team, method, arguments)
+            traffic.append(len(pickle.dumps(arguments[0])) + len(pickle.dumps(replies[0])))
+            return replies
+
+        Workers._call = counting
+        counted = fit(measures, support=atoms, executor="dask")
+    return model, seconds, sum(traffic) / counted.n_iter_ / 1024, growth, workers
+
+
+def scaling(args):
+    """One barycenter, m = n = 50, on threads and on workers of one thread each"""
+    row = table(
+        "N", "Executor", "Seconds", "Iterations", "Objective", "KiB per iteration and worker",
+        "Client's growth, MiB", "A worker's growth, MiB",
+    )  # fmt: skip
+    for N in (40,) if args.quick else (1000, 10_000):
+        for name, function in ("thread", on_threads), ("worker", on_workers):
+            for count in 1, 2:
+                model, seconds, *figures = in_new_process(function, N, count)
+                executor = f"{count} {name}{'s' * (count > 1)}"
+                row(N, executor, seconds, model.n_iter_, f"{model.objective_:.7f}", *figures)
+
+
+if __name__ == "__main__":
+    run(__doc__, [scaling])

@@ -1,0 +1,82 @@
+"""Presolve changes the time, and never the certified answer."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import zoom
+from sklearn.datasets import load_digits
+from sklearn.exceptions import ConvergenceWarning
+
+from skbary import BarycenterEstimator, from_images, grid
+from skbary._ipm import solve
+from skbary._ipm.shard import Shard
+from tests.ipm.user_backend import CholeskyBackend
+from tests.oracles import highs_objective
+
+BINS = grid(16, 16)
+IMAGES = np.array([zoom(image, 2, order=1) for image in load_digits().images[[3, 13, 23, 8]]])
+IMAGES[IMAGES < 6] = 0
+
+
+@pytest.fixture(scope="module")
+def optimum():
+    return highs_objective([(m.points, m.masses) for m in from_images(IMAGES)], BINS)
+
+
+@pytest.fixture
+def never_dense(monkeypatch):
+    monkeypatch.setattr(Shard, "choose_all", lambda shard: pytest.fail("The LP went dense."))
+
+
+@pytest.mark.usefixtures("never_dense")
+@pytest.mark.parametrize("solver", ["auto", "slrm", "dlrm", CholeskyBackend()], ids=str)
+def test_every_backend_reaches_the_optimum_on_screened_arcs(solver, optimum):
+    model = BarycenterEstimator(bins=BINS, solver=solver).fit(IMAGES)
+    assert model.objective_ == pytest.approx(optimum, rel=1e-7)
+    assert model.lower_bound_ <= optimum * (1 + 1e-10)
+
+
+@pytest.mark.usefixtures("never_dense")
+def test_clouds_are_screened_too(optimum):
+    model = BarycenterEstimator(support=BINS).fit(from_images(IMAGES))
+    assert model.objective_ == pytest.approx(optimum, rel=1e-7)
+
+
+@pytest.mark.usefixtures("never_dense")
+@pytest.mark.parametrize("atoms", [[0], [0, 15, 240, 255], range(16), range(0, 256, 7)], ids=str)
+def test_a_terrible_guess_is_repaired_by_pricing(atoms, optimum, monkeypatch):
+    guess = np.isin(np.arange(len(BINS)), atoms) / len(atoms)
+    monkeypatch.setattr(solve, "guess_masses", lambda *_: guess)
+    model = BarycenterEstimator(bins=BINS).fit(IMAGES)
+    assert model.objective_ == pytest.approx(optimum, rel=1e-7)
+
+
+def tilted(atoms, points):
+    """Neither symmetric nor positive."""
+    offsets = atoms[:, None] - points
+    return (offsets**2).sum(axis=2) + 3 * offsets[..., 0] - 5
+
+
+@pytest.mark.parametrize(
+    "metric",
+    ["euclidean", "cityblock", "hamming", tilted, np.random.default_rng(0).random((256, 256))],
+    ids=["euclidean", "cityblock", "hamming", "callable", "matrix"],
+)
+def test_any_metric_gives_the_dense_objective(metric):
+    screened, dense = (
+        BarycenterEstimator(bins=BINS, metric=metric, presolve=presolve).fit(IMAGES)
+        for presolve in (True, False)
+    )
+    assert screened.objective_ == pytest.approx(dense.objective_, rel=2e-7)
+
+
+def test_the_engine_screens_on_a_line_as_well():
+    X = np.exp(-(((np.arange(320) - np.array([[60], [150], [250]])) / 15) ** 2))
+    engine, exact = (BarycenterEstimator(solver=solver).fit(X) for solver in ("slrm", "auto"))
+    assert engine.objective_ == pytest.approx(exact.objective_, rel=1e-7)
+
+
+@pytest.mark.parametrize("limit", [{"max_iter": 2}, {"max_time": 1e-9}])
+def test_bounds_are_those_of_the_whole_problem_when_cut_short(limit, optimum):
+    with pytest.warns(ConvergenceWarning):
+        model = BarycenterEstimator(bins=BINS, **limit).fit(IMAGES)
+    assert model.lower_bound_ <= optimum <= model.objective_
