@@ -56,6 +56,8 @@ class Shard:
     factors: BuiltinFactors | Grounded
     #: A potential for every input and every one of `atoms`, kept or not.
     potentials: Floats
+    #: ``g`` in units of ground cost, by which free support prices new atoms.
+    row_potentials: Floats
     #: The plans by which free support moves the atoms.
     flows: Flows
     #: Places and values of ``X`` from an earlier set of arcs, for the next start to lean towards.

@@ -17,20 +17,23 @@ from skbary._ipm.solve import COLD_START, check_feasible_size, solve_lp
 from skbary._ipm.team import Team
 from skbary._native.arrays import EPS, Floats
 from skbary._support.moves import move, move_interior, transport
+from skbary._support.prospecting import prospect
 from skbary._support.splitting import split
 
 #: Moves at fixed masses: in the first phase, which runs to its end, and between other phases.
 _FIRST_MOVES, _LATER_MOVES = 100, 4
 #: Jumps for ``n_jumps="auto"``, where the blocks are small enough to be dense.
-_JUMPS = 2
+_JUMPS = 3
 #: The barrier's first and last ``Σ X ∘ S``, as shares of the objective.
 _HOT, _COLD = 0.6, 0.04
 #: Moves of the atoms during the primal-dual steps that lead to the barrier's start.
 _EARLY_MOVES = 1
-#: Rounds of exact masses and moves: all of them, and those for which any gain is enough.
-_ROUNDS, _EAGER_ROUNDS = 60, 1
-#: The relative gain for which a later round is worth its time.
-_WORTHWHILE = 3e-4
+#: Rounds of exact masses and moves.
+_ROUNDS = 60
+#: New atoms may gain nothing until others join them, for up to this many rounds.
+_IDLE_ROUNDS = 3
+#: The relative gain that is worth another round; less, until this share of the atoms is in use.
+_GAIN, _SMALL_GAIN, _FULL = 5e-4, 5e-6, 0.9
 #: The points from which the scale of the inputs is estimated.
 _SAMPLED_POINTS = 64
 
@@ -127,28 +130,40 @@ class Search:
         return atoms
 
     def _alternate(self, n_atoms: int, rng: np.random.Generator) -> Solution:
-        """Alternate certified masses with moves and splits, and end on the former."""
-        tol, rounds = self.settings.tol, 0
+        """Alternate certified masses with moves and new atoms, and end on the former."""
+        team, tol = self.team, self.settings.tol
+        new, idle_rounds = self.best.atoms[:0], 0
         for _ in range(_ROUNDS):
             atoms, masses = _distinct(self.best.atoms, self.best.masses)
-            solution = solve_lp(self.team, self.problem, atoms, self.settings, self.monitor, masses)
+            atoms, masses = np.concatenate([atoms, new]), np.append(masses, np.zeros(len(new)))
+            solution = solve_lp(team, self.problem, atoms, self.settings, self.monitor, masses)
             self.n_iter += solution.n_iter
             gap = relative_gap(solution.objective, solution.lower_bound, self.noise)
             solution = solution._replace(gap=min(gap, solution.gap))
             if solution.objective <= self.noise or self.monitor.expired:
                 break
-            self.best = self._settle(*_distinct(atoms, solution.masses), _LATER_MOVES)
-            spare = n_atoms - len(self.best.atoms)
-            if spare:
-                halves = split(self.team, self.best.atoms, self.best.masses, spare, rng)
-                self.best = min(
-                    self.best, self._settle(*halves, _LATER_MOVES), key=lambda c: c.cost
-                )
-            rounds += len(self.best.atoms) == n_atoms
-            enough = tol if rounds <= _EAGER_ROUNDS else max(tol, _WORTHWHILE)
-            if self.best.cost >= solution.objective * (1 - 2 * enough):
+            self._improve(solution, n_atoms, rng)
+            spare, new = n_atoms - len(self.best.atoms), atoms[:0]
+            growing = np.count_nonzero(solution.masses) < _FULL * n_atoms
+            enough = max(2 * tol, _SMALL_GAIN if growing else _GAIN)
+            if self.best.cost < solution.objective * (1 - enough):
+                idle_rounds = 0
+            elif (idle_rounds := idle_rounds + 1) > _IDLE_ROUNDS or not spare:
+                break
+            if spare and solution.n_iter:
+                new = prospect(team, self.problem.cost, solution, spare, enough, rng)
+            if idle_rounds and not len(new):
                 break
         return solution
+
+    def _improve(self, solution: Solution, n_atoms: int, rng: np.random.Generator) -> None:
+        """Move the atoms that carry mass, and split some of them if others are spare."""
+        self.best = self._settle(*_distinct(solution.atoms, solution.masses), _LATER_MOVES)
+        if spare := n_atoms - len(self.best.atoms):
+            halves = split(self.team, self.best.atoms, self.best.masses, spare, rng)
+            found = self._settle(*halves, _LATER_MOVES)
+            if found.cost < self.best.cost * (1 - self.settings.tol):
+                self.best = found
 
     def _record(self, cost: float) -> None:
         self.monitor.record(cost, math.nan, certified=False)
