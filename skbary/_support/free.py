@@ -34,6 +34,8 @@ _ROUNDS = 60
 _IDLE_ROUNDS = 3
 #: The relative gain that is worth another round; less, until this share of the atoms is in use.
 _GAIN, _SMALL_GAIN, _FULL = 5e-4, 5e-6, 0.9
+#: With up to this many arcs a round takes so little time that any gain is worth it.
+_TINY = 2000
 #: The points from which the scale of the inputs is estimated.
 _SAMPLED_POINTS = 64
 
@@ -133,6 +135,7 @@ class Search:
         """Alternate certified masses with moves and new atoms, and end on the former."""
         team, tol = self.team, self.settings.tol
         new, idle_rounds = self.best.atoms[:0], 0
+        tiny = len(self.problem.batch.index) * n_atoms <= _TINY
         for _ in range(_ROUNDS):
             atoms, masses = _distinct(self.best.atoms, self.best.masses)
             atoms, masses = np.concatenate([atoms, new]), np.append(masses, np.zeros(len(new)))
@@ -145,7 +148,7 @@ class Search:
             self._improve(solution, n_atoms, rng)
             spare, new = n_atoms - len(self.best.atoms), atoms[:0]
             growing = np.count_nonzero(solution.masses) < _FULL * n_atoms
-            enough = max(2 * tol, _SMALL_GAIN if growing else _GAIN)
+            enough = max(2 * tol, 0.0 if tiny else _SMALL_GAIN if growing else _GAIN)
             if self.best.cost < solution.objective * (1 - enough):
                 idle_rounds = 0
             elif (idle_rounds := idle_rounds + 1) > _IDLE_ROUNDS or not spare:
