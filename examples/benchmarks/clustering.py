@@ -11,7 +11,7 @@ from unittest import mock
 
 import numpy as np
 import ot
-from common import given, run, table, timed
+from common import given, mnist, run, table, timed
 from ot.lp.emd_wrap import emd_c
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_digits
@@ -127,11 +127,13 @@ def pot_simplex(costs, index, supplies, offsets, demand, *, plans):
 def simplex(args):
     """Whole runs with our network simplex, and with an adapter over POT's"""
     row = table("Data", "POT's (s)", "Iterations", "Ours (s)", "Iterations", "Speed-up")
-    for name, X, params in real_problems(args):
+    images = np.concatenate([mnist(digit, 2 if args.quick else 20) for digit in range(10)])
+    large = "200 MNIST images", images, {"bins": grid(28, 28), "max_iter": MAX_ITER}
+    for name, X, params in *real_problems(args), large:
         params["init"] = "k-means++"
-        model, ours = timed_fit(X, **params)
+        model, ours = timed_fit(X, 3 if len(X) > 200 else 1, **params)
         with mock.patch.object(pairs, "_simplex", pot_simplex):
-            adapted, theirs = timed_fit(X, **params)
+            adapted, theirs = timed_fit(X, 3 if len(X) > 200 else 1, **params)
         row(name, theirs, adapted.n_iter_, ours, model.n_iter_, theirs / ours)
 
 
