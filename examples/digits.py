@@ -27,7 +27,7 @@ def main(output="digits.png", n_images=50):
     distances = wasserstein_distances(X, np.array(list(averages.values())), bins=pixels)
     objectives = dict(zip(averages, np.mean(distances**2, axis=0).tolist(), strict=True))
 
-    figure, axes = plt.subplots(1, 3, figsize=(9, 3.5), layout="constrained")
+    figure, axes = plt.subplots(1, 3, figsize=(9, 3.8), layout="constrained")
     for ax, (name, masses) in zip(axes, averages.items(), strict=True):
         ax.imshow(masses.reshape(28, 28), cmap="gray_r")
         ax.set(title=f"{name}\nobjective {objectives[name]:.4f}", xticks=[], yticks=[])

@@ -1,7 +1,9 @@
 """One barycenter on Dask workers beside threads: time, traffic and memory as the inputs grow."""
 
 import pickle
+from functools import partial
 
+import dask
 import psutil
 from common import fit, in_new_process, paper_problem, peak_memory, run, table, timed, warm_up
 from distributed import Client, LocalCluster
@@ -9,19 +11,26 @@ from distributed import Client, LocalCluster
 M, N_POINTS = 50, 50
 MIB = 2**20
 
+#: Dask's samplers, which take a good part of a core. That shows where there are only two.
+QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
 
 def on_threads(N, n_jobs):
     warm_up()
     measures, atoms = paper_problem(N, M, N_POINTS)
     before = peak_memory()
-    model, seconds = timed(fit, measures, support=atoms, n_jobs=n_jobs)
+    model, seconds = timed(fit, measures, support=atoms, n_jobs=n_jobs, repeats=2)
     return model, seconds, "", (peak_memory() - before) / MIB, ""
 
 
-def on_workers(N, n_workers):
+def on_workers(N, n_workers, config=QUIET):
     """Return a fit, its time, its traffic per iteration, and the growth of the peak memories."""
     from skbary._ipm.dask_team import Workers
 
+    dask.config.set(config)
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}
     cluster = LocalCluster(n_workers=n_workers, threads_per_worker=1, **options)
     with cluster, Client(cluster) as client:
@@ -33,7 +42,7 @@ def on_workers(N, n_workers):
         peaks = client.run(peak_memory)
         workers = max(peaks[key] - workers_before[key].rss for key in peaks) / MIB
 
-        # Counted in a fit of its own, as pickling twice takes time.
+        # Counted in the second fit, as pickling twice takes time.
         call, traffic = Workers._call, []
 
         def counting(team, method, arguments):
@@ -42,8 +51,8 @@ def on_workers(N, n_workers):
             return replies
 
         Workers._call = counting
-        counted = fit(measures, support=atoms, executor="dask")
-    return model, seconds, sum(traffic) / counted.n_iter_ / 1024, growth, workers
+        counted, again = timed(fit, measures, support=atoms, executor="dask")
+    return model, min(seconds, again), sum(traffic) / counted.n_iter_ / 1024, growth, workers
 
 
 def scaling(args):
@@ -53,11 +62,15 @@ def scaling(args):
         "Client's growth, MiB", "A worker's growth, MiB",
     )  # fmt: skip
     for N in (40,) if args.quick else (1000, 10_000):
-        for name, function in ("thread", on_threads), ("worker", on_workers):
-            for count in 1, 2:
-                model, seconds, *figures = in_new_process(function, N, count)
-                executor = f"{count} {name}{'s' * (count > 1)}"
-                row(N, executor, seconds, model.n_iter_, f"{model.objective_:.7f}", *figures)
+        for executor, function, count in (
+            ("1 thread", on_threads, 1),
+            ("2 threads", on_threads, 2),
+            ("1 worker", on_workers, 1),
+            ("2 workers", on_workers, 2),
+            ("2 workers, samplers on", partial(on_workers, config={}), 2),
+        ):
+            model, seconds, *figures = in_new_process(function, N, count)
+            row(N, executor, seconds, model.n_iter_, f"{model.objective_:.7f}", *figures)
 
 
 if __name__ == "__main__":

@@ -67,7 +67,7 @@ def scaling(args):
 def threads(args):
     """One thread and two"""
     row = table("N, m, n", "One (s)", "Two (s)", "Speed-up")
-    for size, repeats in [((10, 10, 10), 9), ((50, 50, 50), 5), ((500, 100, 100), 1)]:
+    for size, repeats in [((10, 10, 10), 9), ((50, 50, 50), 5), ((500, 100, 100), 4)]:
         measures, atoms = paper_problem(*size)
         one, two = (
             timed(fit, measures, support=atoms, n_jobs=n, repeats=repeats)[1] for n in (1, 2)

@@ -19,8 +19,8 @@ from skbary.backends import Backend, Blocks
 from skbary.backends.blocks import Arcs
 from skbary.backends.builtin import BuiltinFactors
 
-#: Cost tables are kept if they are this small, or a small share of all the costs that they give.
-_SMALL_TABLE, _TABLE_SHARE = 2**18, 1 / 4
+#: Cost tables are kept if all shards' are this small, or a small share of the costs that they give.
+_SMALL_TABLES, _TABLE_SHARE = 2**18, 1 / 4
 
 #: The share of a start that is the last round's plans, which were feasible.
 _INHERITED = 0.9
@@ -79,9 +79,11 @@ class Shard:
         """Return the costs to all atoms, computed afresh in blocks unless they are few."""
         if self._tables is None:
             batch, width = self.batch, padded(len(self.atoms))
-            limit = max(_SMALL_TABLE, int(_TABLE_SHARE * len(batch.index) * width))
+            limit = int(
+                max(_SMALL_TABLES * self.weights.sum(), _TABLE_SHARE * len(batch.index) * width)
+            )
             if np.count_nonzero(np.bincount(batch.index)) * width > limit:
-                return self.cost.blocks(batch, self.atoms, min(limit, BLOCK_ENTRIES))
+                return self.cost.blocks(batch, self.atoms, min(max(limit, 1), BLOCK_ENTRIES))
             self._tables = list(self.cost.blocks(batch, self.atoms, len(batch.index) * width))
         return self._tables
 
