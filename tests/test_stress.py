@@ -13,7 +13,11 @@ with pytest.MonkeyPatch.context() as patch:
     import stress
 
 
-@pytest.mark.parametrize("seed", range(2 * 14 * len(stress.PATHS)))
+#: Optima that are unique on neither side, where rounding is magnified most.
+DEGENERATE = [268, 522, 658, 1366, 4064, 5657, 8695, 9404]
+
+
+@pytest.mark.parametrize("seed", [*range(2 * 14 * len(stress.PATHS)), *DEGENERATE])
 def test_hard_problems_converge_to_the_optimum(seed):
     assert stress.trial(seed) == ("converged", "")
 

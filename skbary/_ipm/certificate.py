@@ -84,7 +84,7 @@ class Certificate:
         heirs[~stays] = kept[stays][
             cdist(atoms[~stays], atoms[stays], "sqeuclidean").argmin(axis=1)
         ]
-        cleaned = np.bincount(heirs, masses, len(self.atoms))
+        cleaned = np.bincount(heirs, masses, len(self.atoms)).astype(np.float64)
         cleaned /= cleaned.sum()
         task = bounds.exact_cost if exact else bounds.repaired_cost
         self.offer_masses(cleaned, self.team.run(task, cleaned))

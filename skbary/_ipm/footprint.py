@@ -3,7 +3,7 @@
 import numpy as np
 
 from skbary._ipm.settings import Problem, Settings
-from skbary._ipm.team import Team, backend_of
+from skbary._ipm.team import Team
 from skbary._native.arrays import padded
 from skbary.backends.builtin import Auto
 
@@ -19,7 +19,7 @@ def check_room(
     width: float | None = None,
 ) -> None:
     """Raise `MemoryError` unless the LP on `n_kept` atoms fits: dense, or `width` arcs wide."""
-    sizes, backend = problem.batch.sizes.astype(np.float64), backend_of(settings)
+    sizes, backend = problem.batch.sizes.astype(np.float64), settings.backend
     m = float(padded(n_kept))
     arcs = sizes * m if width is None else np.minimum(width * np.maximum(sizes, m), sizes * m)
     factors = np.full(len(sizes), m * m)

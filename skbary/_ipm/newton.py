@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 from skbary._ipm.passes import BARRIER
 from skbary._ipm.shard import Shard
 from skbary._ipm.team import Team
-from skbary._native.arrays import Floats, aligned_zeros, padded
+from skbary._native.arrays import EPS, Floats, aligned_zeros, padded
 
 #: Relative additions to the coupling matrix's diagonal, tried in turn until it factorises.
 _REGULARISATION = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
@@ -82,7 +82,9 @@ class Newton:
         """Factorise the blocks, and the sum of their inverses without the ground."""
         self._ground = ground = self.n_atoms - 1 if self.sparse else int(self.state.masses.argmax())
         scale = max(abs(self.state.dual_objective), self.state.products, self._spacing)
-        inverse_sum = self.team.run(Shard.factorize, ground, _TETHER / scale)
+        # Rounding moves a potential by EPS / tether, and K, which grows as 1 / μ, magnifies that.
+        tether = max(_TETHER / scale, EPS / self.state.products)
+        inverse_sum = self.team.run(Shard.factorize, ground, tether)
         for shift in _REGULARISATION:
             matrix = np.array(inverse_sum, order="C")
             matrix.ravel()[:: self.n_atoms + 1] *= 1.0 + shift

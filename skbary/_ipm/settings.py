@@ -10,7 +10,10 @@ from typing import NamedTuple
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
 from skbary._transport.costs import Cost
-from skbary.backends import Backend
+from skbary.backends import DLRM, SLRM, Backend
+from skbary.backends.builtin import Auto
+
+_BACKENDS: dict[str, Backend] = {"auto": Auto(), "slrm": SLRM(), "dlrm": DLRM()}
 
 
 class Problem(NamedTuple):
@@ -31,6 +34,10 @@ class Settings:
     max_iter: int = 200
     executor: str = "threads"
     n_threads: int = 1
+
+    @property
+    def backend(self) -> Backend:
+        return _BACKENDS[self.solver] if isinstance(self.solver, str) else self.solver
 
 
 class Record(NamedTuple):

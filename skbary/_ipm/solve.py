@@ -10,7 +10,7 @@ from skbary._ipm.newton import Newton
 from skbary._ipm.presolve import WIDTH, presolve, screening_pays, worth_a_guess
 from skbary._ipm.settings import Monitor, Problem, Settings, Solution
 from skbary._ipm.shard import Shard
-from skbary._ipm.team import Team, backend_of
+from skbary._ipm.team import Team
 from skbary._native.arrays import Floats
 from skbary.backends.builtin import Auto
 
@@ -75,7 +75,7 @@ def _solve_dense(descent: Descent) -> None:
 
 
 def _solver_name(problem: Problem, settings: Settings, n_atoms: int) -> str:
-    backend = backend_of(settings)
+    backend = settings.backend
     if not isinstance(backend, Auto):
         return type(backend).__name__
     by_dlrm = backend._by_dlrm(problem.batch.sizes, n_atoms)

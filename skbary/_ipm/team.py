@@ -2,20 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing
 from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
 
-from skbary._ipm.settings import Problem, Settings
+from skbary._ipm.settings import Problem
 from skbary._ipm.shard import Shard
 from skbary._native.arrays import even_runs
 from skbary._native.memory import require_memory
-from skbary.backends import DLRM, SLRM, Backend
-from skbary.backends.builtin import Auto
-
-_BACKENDS: dict[str, Backend] = {"auto": Auto(), "slrm": SLRM(), "dlrm": DLRM()}
+from skbary.backends import Backend
 
 #: Below this many arcs, waking a thread for a shard costs more than it saves.
 _SHARD_ARCS = 100_000
@@ -85,10 +81,6 @@ class Threads:
         self._parts = []
 
 
-def backend_of(settings: Settings) -> Backend:
-    return _BACKENDS[settings.solver] if isinstance(settings.solver, str) else settings.solver
-
-
 def split(problem: Problem, count: int) -> list[Problem]:
     """Cut the inputs into at most `count` runs of like size. They keep their weights."""
     batch, weights, cost = problem
@@ -96,12 +88,3 @@ def split(problem: Problem, count: int) -> list[Problem]:
     if len(runs) == 1:
         return [problem]
     return [Problem(batch.take(np.arange(*run)), weights[slice(*run)], cost) for run in runs]
-
-
-def assemble(problem: Problem, n_atoms: int, settings: Settings) -> AbstractContextManager[Team]:
-    """Hand the inputs to the executor of `settings` for the length of a solve."""
-    if settings.executor == "dask":
-        from skbary._ipm.dask_team import Workers
-
-        return closing(Workers(problem, backend_of(settings), n_atoms))
-    return closing(Threads.of(problem, backend_of(settings), n_atoms, settings.n_threads))

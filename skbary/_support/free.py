@@ -114,6 +114,7 @@ class Search:
         for jumps_left in range(n_jumps, -1, -1):
             for _ in primal_barrier(newton, _HOT * scale, _COLD * scale):
                 self.n_iter += 1
+                self._record(self.best.cost)
                 atoms = self._move_interior(atoms)
                 if self.monitor.expired:
                     return

@@ -1,8 +1,8 @@
 """Choosing how a barycenter is found: by the closed form, one LP, or the free-support search."""
 
+from skbary._ipm.executors import assemble
 from skbary._ipm.settings import Monitor, Problem, Settings, Solution
 from skbary._ipm.solve import solve_lp
-from skbary._ipm.team import assemble
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
 from skbary._native.threads import serial_blas
