@@ -14,7 +14,7 @@ _PATIENCE = 8
 #: A certificate that still fails when the iterate's own gap is this far below `tol` will not pass.
 _OVERSHOOT = 1e-4
 #: Below this gap every iterate is certified, whatever `tol` is, as the next may be spoilt.
-_ALWAYS_CERTIFIED = 1e-10
+FINE_GAP = 1e-10
 #: A restricted LP is first priced at this relative gap, and again at each such fall.
 _FIRST_CHECK, _CHECK_RATIO = 1e-2, 0.1
 #: Light atoms are kept, and exact zeros given up, by lowering the certificate's cut to this.
@@ -42,41 +42,44 @@ class Descent:
 
         Return whether the cause is that pricing misses atoms or arcs. The last iterate is priced.
         """
-        best, tol = self.best, self.settings.tol
-        near = max(tol, _ALWAYS_CERTIFIED)
-        least_error, idle = math.inf, 0
-        check = (
-            min(_FIRST_CHECK, self._own_gap(newton.state) * _CHECK_RATIO) if newton.sparse else 0.0
-        )
+        tol, near = self.settings.tol, max(self.settings.tol, FINE_GAP)
+        check = min(_FIRST_CHECK, self._own_gap(newton.state) * _CHECK_RATIO)
+        least_error, last_progress = math.inf, self.n_iter
         for state in predictor_corrector(newton):
             self.n_iter += 1
             gap, error = self._own_gap(state), state.products + state.infeasibility
-            least_error, idle = (
-                (error, 0) if error < 0.99 * least_error else (least_error, idle + 1)
-            )
+            if error < 0.99 * least_error:
+                least_error, last_progress = error, self.n_iter
             overshot = gap * min(error / state.products, 1 / _OVERSHOOT**2) <= tol * _OVERSHOOT
-            if overshot or idle >= _PATIENCE or self.spent:
+            if overshot or self.n_iter >= last_progress + _PATIENCE or self.spent:
                 break
-            if gap <= max(near, check):
+            if gap <= near or (gap <= check and self._is_restricted(newton)):
                 check = min(check, gap * _CHECK_RATIO)
                 if self._misses_arcs(newton, kept):
                     self._record(state, certified=False)
                     return True
             if gap <= near:
-                best.examine(state.masses, kept)
-                if gap <= tol / 100 and not self.solved:
-                    best.examine(state.masses, kept, _GENTLE_CUT)
+                self._examine(state, kept, (1.0, _GENTLE_CUT) if gap <= tol / 100 else (1.0,))
             self._record(state, certified=gap <= near)
             if self.solved:
                 return False
         missed = self._misses_arcs(newton, kept)
-        # Exact plans pay nothing for what is infeasible in the iterate's, but take longer.
-        for exact in (False,) if self.monitor.expired or missed else (False, True):
-            for cut in 1.0, _GENTLE_CUT:
-                if not self.solved:
-                    best.examine(newton.state.masses, kept, cut, exact)
+        self._examine(newton.state, kept, (1.0, _GENTLE_CUT))
+        if not (missed or self.monitor.expired):
+            # Exact plans pay nothing for what is infeasible in the iterate's, but take longer.
+            self._examine(newton.state, kept, (1.0, _GENTLE_CUT), exact=True)
         self._record(newton.state, certified=True)
         return missed
+
+    def _examine(
+        self, state: State, kept: Ints, cuts: tuple[float, ...], exact: bool = False
+    ) -> None:
+        for cut in cuts:
+            if not self.solved:
+                self.best.examine(state.masses, kept, cut, exact)
+
+    def _is_restricted(self, newton: Newton) -> bool:
+        return newton.sparse or newton.n_atoms < len(self.atoms)
 
     def _own_gap(self, state: State) -> float:
         """Return the iterate's relative gap; near a zero optimum, one that meets `tol` at noise."""
@@ -87,7 +90,7 @@ class Descent:
         """Price the iterate, and tell whether the whole LP's bound falls well short of its own."""
         shortfall = newton.state.dual_objective - self.best.price(kept)
         harmless = max(self.settings.tol / 2 * abs(newton.state.dual_objective), self.best.noise)
-        return newton.sparse and shortfall > max(newton.state.products, harmless)
+        return self._is_restricted(newton) and shortfall > max(newton.state.products, harmless)
 
     def _record(self, state: State, certified: bool) -> None:
         lower, upper = state.dual_objective, state.dual_objective + state.products

@@ -8,13 +8,14 @@ from skbary._ipm.footprint import check_room
 from skbary._ipm.guess import fineness
 from skbary._ipm.newton import Newton
 from skbary._ipm.settings import Problem
+from skbary._ipm.shard import Shard
 from skbary._native.arrays import Floats, Ints
 
 #: The arcs that a round chooses for each row or atom. Fewer cost more rounds than they save,
 #: and a round that fails suggests that this problem needs more.
 WIDTH, _GROWTH = 14, 1.25
 #: The first round's ``Σ X ∘ S`` as a share of the guess's cost, and a later one's in gaps.
-_FIRST_START, _LATER_START = 0.3, 3.0
+_FIRST_START, _LATER_START = 0.45, 3.0
 #: A start below this share of the objective is too near the boundary to regain feasibility.
 _COLDEST = 1e-2
 #: After the first round, an atom is dropped if its mass is below this times its relative reduced
@@ -22,8 +23,10 @@ _COLDEST = 1e-2
 _DROP = 2e-3
 #: Sparse arcs pay below this density. With few atoms they never do, and with many always.
 _SPARSE, _FEW_ATOMS, _MANY_ATOMS = 0.3, 48, 2000
-#: After this many rounds, screening has failed.
-_ROUNDS = 12
+#: Above this share of the arcs to the kept atoms, it is faster to take them all.
+_SPARSE_ARCS = 0.6
+#: Screening has failed after this many rounds, or more than this many that rounding has ended.
+_ROUNDS, _STALLS = 12, 1
 
 
 def worth_a_guess(problem: Problem, n_atoms: int) -> bool:
@@ -50,18 +53,25 @@ def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
     kept = np.flatnonzero(guess)
     best.offer_masses(guess, cost)
     best.offer_potentials(pricing, kept)
-    masses, products = guess, _FIRST_START * max(abs(cost), best.spacing / 10)
+    if descent.solved or descent.spent:
+        return len(kept)
+    masses, products, stalls = guess, _FIRST_START * max(abs(cost), best.spacing / 10), 0
     for n_rounds in range(_ROUNDS):
-        if descent.solved or descent.spent:
-            break
         # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
         kept = kept[np.lexsort((atoms[kept] @ axis, kept == masses.argmax()))]
         width = WIDTH * fineness(problem) * _GROWTH**n_rounds
-        check_room(team, problem, descent.settings, len(atoms), len(kept), width)
-        team.run(screening.choose_arcs, kept, width)
-        newton = Newton(team, len(kept), best.spacing, sparse=True)
+        sparse = width <= _SPARSE_ARCS * min(problem.batch.sizes.mean(), len(kept))
+        check_room(
+            team, problem, descent.settings, len(atoms), len(kept), width if sparse else None
+        )
+        if sparse:
+            team.run(screening.choose_arcs, kept, width)
+        else:
+            team.run(Shard.choose_all, kept)
+        newton = Newton(team, len(kept), best.spacing, sparse)
         newton.start(products, best.imbalance)
-        if not descent.run(newton, kept):
+        stalls += not descent.run(newton, kept)
+        if descent.solved or descent.spent or stalls > _STALLS:
             break
         state, masses = newton.state, np.zeros(len(atoms))
         masses[kept] = state.masses

@@ -65,7 +65,7 @@ def choose_arcs(shard: Shard, kept: Ints, width: float) -> None:
 
 def _old_arcs(shard: Shard, kept: Ints) -> tuple[Ints, Ints, Floats]:
     """Return the rows of the last round's arcs, their atoms as places in `kept`, and ``X``."""
-    if not hasattr(shard, "iterate"):
+    if not hasattr(shard, "iterate") or shard.arcs.atoms is None:
         return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0)
     arcs, places = shard.arcs, np.full(len(shard.atoms), -1)
     places[kept] = np.arange(len(kept))

@@ -106,11 +106,10 @@ class Shard:
         self.iterate = Iterate.allocate(self.arcs, self.batch.masses)
         return int(self.arcs.counts.sum())
 
-    def choose_all(self) -> None:
-        """Take every atom and arc."""
+    def choose_all(self, kept: Ints) -> None:
+        """Take every arc to the `kept` atoms."""
         self.close()
-        self.kept = np.arange(len(self.atoms))
-        self.arcs = Arcs.dense(self.batch.offsets, len(self.atoms))
+        self.kept, self.arcs = kept, Arcs.dense(self.batch.offsets, len(kept))
 
     def dense_plans(self) -> Floats:
         """Return a view of ``X`` as one matrix, where every row has every atom."""

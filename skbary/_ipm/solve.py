@@ -1,9 +1,11 @@
 """The barycenter on a fixed support, from start to certificate."""
 
+from contextlib import nullcontext, suppress
+
 import numpy as np
 
 from skbary._ipm import bounds
-from skbary._ipm.descent import Descent
+from skbary._ipm.descent import FINE_GAP, Descent
 from skbary._ipm.footprint import check_room
 from skbary._ipm.guess import guess_masses
 from skbary._ipm.newton import Newton
@@ -36,9 +38,12 @@ def solve_lp(
         start = guess_masses(problem, atoms, monitor) if large and guess is None else guess
         if start is not None and screening_pays(problem, start):
             n_kept, screened = presolve(descent, problem, start), True
-    if not (descent.solved or (screened and descent.spent)):
-        check_room(team, problem, settings, len(atoms), n_kept := len(atoms))
-        _solve_dense(descent)
+    if not (descent.solved or (screened and (descent.spent or best.gap <= FINE_GAP))):
+        # Where the whole LP does not fit, what presolve has found stands, with its gap.
+        with suppress(MemoryError) if screened else nullcontext():
+            check_room(team, problem, settings, len(atoms), len(atoms))
+            n_kept = len(atoms)
+            _solve_dense(descent)
     if guess is not None and not descent.solved:
         best.offer_masses(guess, team.run(bounds.exact_cost, guess))
     team.run(Shard.close)
@@ -62,7 +67,7 @@ def check_feasible_size(team: Team, problem: Problem, settings: Settings, n_atom
 
 def _solve_dense(descent: Descent) -> None:
     team, best, kept = descent.team, descent.best, np.arange(len(descent.atoms))
-    team.run(Shard.choose_all)
+    team.run(Shard.choose_all, kept)
     newton = Newton(team, len(kept), best.spacing)
     newton.start(COLD_START)
     descent.run(newton, kept)

@@ -99,7 +99,7 @@ class Search:
         check_room(team, self.problem, self.settings, len(atoms), len(atoms))
         certificate = Certificate(team, atoms)
         scale = max(self.best.cost / certificate.unit, math.sqrt(EPS))
-        team.run(Shard.choose_all)
+        team.run(Shard.choose_all, np.arange(len(atoms)))
         newton = Newton(team, len(atoms), certificate.spacing)
         newton.start(COLD_START)
         for moves_left in range(_EARLY_MOVES, -1, -1):

@@ -50,7 +50,7 @@ def test_predictor_and_corrector_match_a_dense_solve(backend, tethered, monkeypa
     shard = Shard(batch, np.array([0.2, 0.3, 0.5]), Cost("sqeuclidean"), backend)
     team = Threads([shard], 1)
     spacing = Certificate(team, np.random.default_rng(0).normal(size=(M, 3))).spacing
-    shard.choose_all()
+    shard.choose_all(np.arange(M))
     newton = Newton(team, M, spacing)
     newton.start(0.5)
     v = shard.iterate

@@ -8,7 +8,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skbary import BarycenterEstimator, from_images, grid
 from skbary._ipm import solve
-from skbary._ipm.shard import Shard
 from tests.ipm.user_backend import CholeskyBackend
 from tests.oracles import highs_objective
 
@@ -24,7 +23,7 @@ def optimum():
 
 @pytest.fixture
 def never_dense(monkeypatch):
-    monkeypatch.setattr(Shard, "choose_all", lambda shard: pytest.fail("The LP went dense."))
+    monkeypatch.setattr(solve, "_solve_dense", lambda _: pytest.fail("Screening gave up."))
 
 
 @pytest.mark.usefixtures("never_dense")
