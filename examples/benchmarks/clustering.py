@@ -131,9 +131,13 @@ def simplex(args):
     large = "200 MNIST images", images, {"bins": grid(28, 28), "max_iter": MAX_ITER}
     for name, X, params in *real_problems(args), large:
         params["init"] = "k-means++"
-        model, ours = timed_fit(X, 3 if len(X) > 200 else 1, **params)
-        with mock.patch.object(pairs, "_simplex", pot_simplex):
-            adapted, theirs = timed_fit(X, 3 if len(X) > 200 else 1, **params)
+        ours = theirs = np.inf
+        for _ in range(3):  # By turns, so that a slow spell of the machine hits both.
+            model, seconds = timed_fit(X, **params)
+            ours = min(ours, seconds)
+            with mock.patch.object(pairs, "_simplex", pot_simplex):
+                adapted, seconds = timed_fit(X, **params)
+            theirs = min(theirs, seconds)
         row(name, theirs, adapted.n_iter_, ours, model.n_iter_, theirs / ours)
 
 

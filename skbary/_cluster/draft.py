@@ -11,8 +11,8 @@ from skbary._native.arrays import Floats
 from skbary._transport.costs import Cost
 
 #: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
-#: eighth, the kernel's entries leave the range of floats.
-STAGES, STEPS = 4, 15
+#: eighth, the kernel's entries leave the range of floats. Less blur needs more steps.
+STEPS = (4, 6, 9, 13)
 
 #: Over-relaxation of the scalings' updates, which converges for values below 2.
 RELAXATION = 1.6
@@ -52,10 +52,11 @@ def draft_masses(
     excess = np.minimum(costs - cheapest[:, None], -np.log(FLOOR) * blur)
     kernel = np.exp(-excess / blur)
     kept, log_scalings = np.arange(len(atoms)), np.zeros((len(batch), len(atoms)))
-    for _ in range(STAGES):
-        for _ in range(STEPS):
-            np.clip(log_scalings, -LOG_RANGE, LOG_RANGE, out=log_scalings)
-            received = np.log((histograms / (np.exp(log_scalings) @ kernel.T)) @ kernel)
+    for steps in STEPS:
+        transposed = np.ascontiguousarray(kernel.T)
+        for _ in range(steps):
+            scalings = np.exp(np.minimum(np.maximum(log_scalings, -LOG_RANGE), LOG_RANGE))
+            received = np.log((histograms / (scalings @ transposed)) @ kernel)
             log_masses = weights @ received
             log_scalings += RELAXATION * (log_masses - received - log_scalings)
         masses = np.exp(log_masses - log_masses.max())

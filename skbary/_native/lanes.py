@@ -166,6 +166,13 @@ def maximum(e: _Emitter) -> Any:
     return e.choose(">")
 
 
+@_operation(_lanes)
+def if_less(e: _Emitter) -> Any:
+    """``if_less(u, v, then, otherwise)``, lane by lane."""
+    less = e.builder.fcmp_ordered("<", e.vector(0), e.vector(1))
+    return e.builder.select(less, e.vector(2), e.vector(3))
+
+
 @_operation(types.float64)
 def total(e: _Emitter) -> Any:
     """``total(v)``: the sum of the lanes."""

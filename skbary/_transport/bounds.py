@@ -8,9 +8,8 @@ import numpy as np
 from skbary._measures.batch import Batch
 from skbary._native.arrays import EPS, LANES, Floats, Ints, aligned_zeros, pad, padded
 from skbary._native.jit import kernel
-from skbary._native.lanes import load, maximum, splat, store, total
+from skbary._native.lanes import if_less, load, maximum, minimum, splat, store, total
 from skbary._transport.costs import Cost
-from skbary._transport.simplex import row_argmin, row_minimum
 
 #: The numbers that describe a distribution in a sketch, unless it has more coordinates than that.
 SKETCH_SIZE = 32
@@ -108,6 +107,10 @@ class _Ascent(NamedTuple):
     scales: Floats
     potentials: Floats
     unmet: Floats
+    #: One sample's costs with a row for each atom, so that lanes run over its points.
+    costs: Floats
+    supply: Floats
+    choices: Floats
 
 
 def dual_bounds(batch: Batch, cost: Cost, atoms: Floats, masses: Floats, goals: Floats) -> Floats:
@@ -117,7 +120,10 @@ def dual_bounds(batch: Batch, cost: Cost, atoms: Floats, masses: Floats, goals: 
     bound, whatever the cost. It is raised by subgradient steps of Polyak's length.
     """
     scales = 1 / (masses + 0.3 / len(masses))
-    ascent = _Ascent(pad(masses), pad(scales), *aligned_zeros(2, padded(len(masses))))
+    potentials, unmet = aligned_zeros(2, padded(len(masses)))
+    costs = aligned_zeros(len(masses), padded(int(batch.sizes.max())))
+    supply, choices = aligned_zeros(2, costs.shape[1])
+    ascent = _Ascent(pad(masses), pad(scales), potentials, unmet, costs, supply, choices)
     bounds = np.empty(len(batch))
     for first, last, table, index in cost.blocks(batch, atoms):
         offsets = batch.offsets[first : last + 1]
@@ -140,10 +146,17 @@ def _ascend(
     bounds: Floats,
 ) -> None:
     """Write the best bound seen for each sample, less its rounding error."""
-    demand, scales, potentials, unmet = ascent
+    demand, scales, potentials, unmet, costs, supply, choices = ascent
     width = table.shape[1]
     for t in range(len(goals)):
-        rounding = 8 * EPS * (width + offsets[t + 1] - offsets[t])
+        n_points = offsets[t + 1] - offsets[t]
+        rounding = 8 * EPS * (width + n_points)
+        store(supply, (n_points - 1) & -LANES, 0.0)
+        for j in range(np.uint64(n_points)):
+            row = np.uint64(offsets[t]) + j
+            supply[j], source = supplies[row], np.uint64(index[row])
+            for i in range(np.uint64(len(costs))):
+                costs[i, j] = table[source, i]
         best, step, target = -np.inf, 0.0, 0.0
         for i in range(0, width, LANES):
             store(potentials, i, 0.0)
@@ -156,12 +169,20 @@ def _ascend(
                 sizes += maximum(potential, 0.0 - potential) * load(demand, i)
                 store(potentials, i, potential)
                 store(unmet, i, load(demand, i))
+            for j in range(0, n_points, LANES):
+                lowest, choice, atom = splat(np.inf), splat(0.0), splat(0.0)
+                for i in range(np.uint64(len(costs))):
+                    reduced = (
+                        load(costs, i * np.uint64(costs.shape[1]) + np.uint64(j)) - potentials[i]
+                    )
+                    choice = if_less(reduced, lowest, atom, choice)
+                    lowest, atom = minimum(reduced, lowest), atom + 1.0
+                store(choices, j, choice)
+                values += load(supply, j) * lowest
+                sizes += load(supply, j) * maximum(lowest, 0.0 - lowest)
+            for j in range(np.uint64(n_points)):
+                unmet[np.uint32(choices[j])] -= supply[j]
             value, size = total(values), total(sizes)
-            for row in range(offsets[t], offsets[t + 1]):
-                lowest = row_minimum(table, index[row], potentials)
-                unmet[row_argmin(table, index[row], potentials, lowest)] -= supplies[row]
-                value += supplies[row] * lowest
-                size += supplies[row] * abs(lowest)
             if value - rounding * size > best:
                 best = value - rounding * size
             norms = splat(0.0)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from skbary._native.arrays import EPS, LANES, Floats, Ints, aligned_zeros
 from skbary._native.jit import helper, kernel
-from skbary._native.lanes import least, load, minimum, splat, store
+from skbary._native.lanes import if_less, least, load, minimum, splat, store
 
 #: Arcs priced before the best one enters. Pricing is vectorised and pivots are not, so it pays to
 #: look at more than the usual square root of all arcs.
@@ -66,7 +66,7 @@ def _attach(links: Links, node: int, parent: int) -> None:
 
 
 @helper
-def row_minimum(table: Floats, row: int, values: Floats) -> float:
+def _row_minimum(table: Floats, row: int, values: Floats) -> float:
     """Return ``min_i table[row, i] - values.flat[i]``: the atoms' safe potentials come first."""
     width = table.shape[1]
     lowest = splat(np.inf)
@@ -76,14 +76,13 @@ def row_minimum(table: Floats, row: int, values: Floats) -> float:
 
 
 @helper
-def row_argmin(table: Floats, row: int, values: Floats, lowest: float) -> int:
-    """Return the first atom at which `row_minimum` is reached."""
+def _row_argmin(table: Floats, row: int, values: Floats, lowest: float) -> int:
+    """Return the first atom at which `_row_minimum` is reached."""
     width = table.shape[1]
     atoms, first = load(_LANE_NUMBERS, 0), splat(np.inf)
     for i in range(0, width, LANES):
-        # Any excess at all, magnified twice, outweighs every atom's number.
-        excess = load(table, row * width + i) - load(values, i) - lowest
-        first = minimum(first, excess * 1e300 * 1e300 + atoms)
+        reduced = load(table, row * width + i) - load(values, i)
+        first = minimum(first, if_less(lowest, reduced, np.inf, atoms))
         atoms = atoms + float(LANES)
     atom = least(first)
     return int(atom) if atom < width else 0
@@ -109,7 +108,7 @@ def _start(
     for j in range(len(supply)):
         left, row = supply[j], index[j]
         while True:
-            atom = row_argmin(table, row, values, row_minimum(table, row, values))
+            atom = _row_argmin(table, row, values, _row_minimum(table, row, values))
             if n_open == 1 or (left < values[FLOW, atom] and j < len(supply) - 1):
                 break
             left = max(left - values[FLOW, atom], 0.0)
@@ -202,14 +201,14 @@ def _optimise(table: Floats, index: Ints, links: Links, values: Floats, max_pivo
         for seen in range(n_points):
             if seen >= block and point >= 0:
                 break
-            lowest = row_minimum(table, index[j], values)
+            lowest = _row_minimum(table, index[j], values)
             reduced = lowest - values[SAFE, width + j]
             if reduced < best:
                 best, best_minimum, point = reduced, lowest, j
             j = j + 1 if j + 1 < n_points else 0
         if point < 0:
             return True
-        atom = row_argmin(table, index[point], values, best_minimum)
+        atom = _row_argmin(table, index[point], values, best_minimum)
         top = _pivot(links, values, width + point, atom, table[index[point], atom], width)
         _refresh(links, values, top)
     return False
