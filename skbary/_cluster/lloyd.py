@@ -100,7 +100,7 @@ class _State:
         workers, sizes = self.workers, self.sizes()
         loads = np.bincount(labels, workers.problem.batch.sizes, len(sizes))
         due = (sizes > 0) & (self.tols > recipe.settings.tol)
-        order = [label for label in np.argsort(-loads, kind="stable") if due[label]]
+        order = [label for label in np.argsort(-loads, kind="stable").tolist() if due[label]]
         members = [np.flatnonzero(labels == label) for label in order]
         monitor = workers.monitor if workers.local else None
         tasks = [

@@ -35,8 +35,8 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
     costs = costs - costs.min(axis=1, keepdims=True)
     pooled = weights @ histograms
     neighbour = min(3, len(atoms) - 1)
-    spacing = pooled @ np.partition(costs, neighbour, axis=1)[:, neighbour]
-    spread = (pooled @ costs).min()
+    spacing = float(pooled @ np.partition(costs, neighbour, axis=1)[:, neighbour])
+    spread = float((pooled @ costs).min())
     if not spread > 0:  # One atom is the cheapest for every point.
         return np.asarray(np.arange(len(atoms)) == (pooled @ costs).argmin(), dtype=np.float64)
     fine = fineness(problem)
