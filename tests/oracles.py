@@ -39,7 +39,7 @@ def explicit_lp(measures, atoms, weights=None, metric="sqeuclidean"):
         [w * _costs(x, atoms, metric) for w, (x, _) in zip(weights, measures, strict=True)]
     )
     masses = np.concatenate([_normalised(a) for _, a in measures])
-    owners = sparse.block_diag([np.ones((1, len(a))) for _, a in measures])
+    owners = sparse.block_diag([sparse.coo_array(np.ones((1, len(a)))) for _, a in measures])
     constraints = sparse.bmat(
         [
             [sparse.kron(sparse.eye(len(masses)), np.ones((1, m))), None],

@@ -42,19 +42,28 @@ def survey(shard: Shard) -> tuple[float, float, float, Worst]:
     return sums[0], sums[1], sums[2], Worst(1.0 / spacing)
 
 
-def price(shard: Shard) -> tuple[float, Floats, Floats]:
-    """Extend the iterate's ``f`` to dual feasible potentials of all rows and atoms."""
+def price(shard: Shard, idle: Ints | None) -> tuple[float, Floats, Floats]:
+    """Extend the iterate's ``f`` to dual feasible potentials of all rows and atoms.
+
+    In a restricted LP, missing arcs must be made up for where that is cheapest. So `idle` atoms,
+    which have slack to give, do not lower ``g``; and ``g`` is not raised, as a light row would gain
+    nothing and only hold down the atoms that were left out.
+    """
     f = np.full((len(shard.batch), padded(len(shard.atoms))), -np.inf)
     f[:, shard.kept] = shard.iterate.f[:, : len(shard.kept)]
-    return extend(shard, f)
+    if idle is None:
+        return extend(shard, f)
+    f[:, idle] = -np.inf
+    return extend(shard, f, shard.iterate.g)
 
 
-def extend(shard: Shard, f: Floats) -> tuple[float, Floats, Floats]:
+def extend(shard: Shard, f: Floats, ceiling: Floats | None = None) -> tuple[float, Floats, Floats]:
     """Set the shard's potentials to the double c-transform of `f`, which is −∞ where unknown.
 
     Return ``Σ a · g`` and ``Σ f``, and for each atom the size of the terms in their sum.
     """
-    batch, g = shard.batch, np.empty(len(shard.batch.index))
+    batch = shard.batch
+    g = np.full(len(batch.index), np.inf) if ceiling is None else ceiling.copy()
     potentials = np.full_like(f, np.inf)
     for first, last, table, index in shard.tables():
         run = slice(first, last)
@@ -70,14 +79,14 @@ def extend(shard: Shard, f: Floats) -> tuple[float, Floats, Floats]:
 def _transform(
     table: Floats, index: Ints, offsets: Ints, gains: Floats, f: Floats, g: Floats, out: Floats
 ) -> None:
-    """``g[j] = min_i C[j, i] − f[i]``, then ``out[i] = min_j C[j, i] − g[j]``."""
+    """Lower ``g[j]`` to ``min_i C[j, i] − f[i]``, then ``out[i] = min_j C[j, i] − g[j]``."""
     width = table.shape[1]
     for t, gain in enumerate(gains):
         for j in range(offsets[t], offsets[t + 1]):
             row, lowest = index[j - offsets[0]] * width, splat(np.inf)
             for i in range(0, width, LANES):
                 lowest = minimum(load(table, row + i) * gain - load(f, t * width + i), lowest)
-            g[j] = level = least(lowest)
+            g[j] = level = min(least(lowest), g[j])
             for i in range(0, width, LANES):
                 reduced = load(table, row + i) * gain - level
                 store(out, t * width + i, minimum(reduced, load(out, t * width + i)))

@@ -64,8 +64,8 @@ class Certificate:
         self.reduced_costs = self.imbalance - self.imbalance[kept].min()
         return bound
 
-    def price(self, kept: Ints) -> float:
-        return self.offer_potentials(self.team.run(bounds.price), kept)
+    def price(self, kept: Ints, idle: Ints | None = None) -> float:
+        return self.offer_potentials(self.team.run(bounds.price, idle), kept)
 
     def offer_masses(self, masses: Floats, cost: float) -> None:
         if cost < self.upper:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from skbary._ipm.certificate import NEAR_ZERO, Certificate
 from skbary._ipm.newton import Newton, State
 from skbary._ipm.predictor_corrector import predictor_corrector
@@ -11,6 +13,8 @@ from skbary._native.arrays import EPS, Floats, Ints
 
 #: Iterations without progress after which floating point is taken to have given out.
 _PATIENCE = 8
+#: Below this infeasibility, a further fall is no progress.
+_FEASIBLE = 1e-12
 #: A certificate that still fails when the iterate's own gap is this far below `tol` will not pass.
 _OVERSHOOT = 1e-4
 #: Below this gap every iterate is certified, whatever `tol` is, as the next may be spoilt.
@@ -44,12 +48,14 @@ class Descent:
         """
         tol, near = self.settings.tol, max(self.settings.tol, FINE_GAP)
         check = min(_FIRST_CHECK, self._own_gap(newton.state) * _CHECK_RATIO)
-        least_error, last_progress = math.inf, self.n_iter
+        records, last_progress = np.full(2, np.inf), self.n_iter
         for state in predictor_corrector(newton):
             self.n_iter += 1
             gap, error = self._own_gap(state), state.products + state.infeasibility
-            if error < 0.99 * least_error:
-                least_error, last_progress = error, self.n_iter
+            # From an infeasible start the gap may rise for long, while feasibility is gained.
+            figures = np.array([error, max(state.infeasibility, _FEASIBLE)])
+            if (figures < 0.99 * records).any():
+                records, last_progress = np.minimum(figures, records), self.n_iter
             overshot = gap * min(error / state.products, 1 / _OVERSHOOT**2) <= tol * _OVERSHOOT
             if overshot or self.n_iter >= last_progress + _PATIENCE or self.spent:
                 break
@@ -88,9 +94,15 @@ class Descent:
 
     def _misses_arcs(self, newton: Newton, kept: Ints) -> bool:
         """Price the iterate, and tell whether the whole LP's bound falls well short of its own."""
-        shortfall = newton.state.dual_objective - self.best.price(kept)
-        harmless = max(self.settings.tol / 2 * abs(newton.state.dual_objective), self.best.noise)
-        return self._is_restricted(newton) and shortfall > max(newton.state.products, harmless)
+        state = newton.state
+        if not self._is_restricted(newton):
+            self.best.price(kept)
+            return False
+        # The masses of idle atoms fall with the gap, and the others stay.
+        idle = kept[state.masses < math.sqrt(min(self._own_gap(state), 0.01)) / len(kept)]
+        shortfall = state.dual_objective - self.best.price(kept, idle)
+        harmless = max(self.settings.tol / 2 * abs(state.dual_objective), self.best.noise)
+        return shortfall > max(state.products, harmless)
 
     def _record(self, state: State, certified: bool) -> None:
         lower, upper = state.dual_objective, state.dual_objective + state.products

@@ -16,6 +16,8 @@ from skbary._native.arrays import Floats, Ints
 WIDTH, _GROWTH = 14, 1.25
 #: The first round's ``Σ X ∘ S`` as a share of the guess's cost, and a later one's in gaps.
 _FIRST_START, _LATER_START = 0.45, 3.0
+#: They are raised for problems with more skew than this.
+_USUAL_SKEW = 3.0
 #: A start below this share of the objective is too near the boundary to regain feasibility.
 _COLDEST = 1e-2
 #: After the first round, an atom is dropped if its mass is below this times its relative reduced
@@ -69,7 +71,7 @@ def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
         else:
             team.run(Shard.choose_all, kept)
         newton = Newton(team, len(kept), best.spacing, sparse)
-        newton.start(products, best.imbalance)
+        newton.start(products * max(1.0, problem.skew / _USUAL_SKEW), best.imbalance)
         stalls += not descent.run(newton, kept)
         if descent.solved or descent.spent or stalls > _STALLS:
             break

@@ -74,7 +74,9 @@ def _old_arcs(shard: Shard, kept: Ints) -> tuple[Ints, Ints, Floats]:
     # The old hub has an arc in every row. Kept, they would fill the band.
     least = np.where(arcs.atoms == arcs.n_atoms - 1, _IN_USE * shard.iterate.a[rows], 0.0)
     stays = (atoms >= 0) & (least < X)
-    return rows[stays], atoms[stays], X[stays]
+    rows, X = rows[stays], X[stays]
+    # A very light row may hold many times its mass, within the rounding of the others.
+    return rows, atoms[stays], X * (shard.iterate.a[rows] / np.bincount(rows, X)[rows])
 
 
 def _cheapest(reduced: Floats, width: float) -> Bools:

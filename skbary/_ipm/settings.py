@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
 from skbary._transport.costs import Cost
@@ -22,6 +24,15 @@ class Problem(NamedTuple):
     batch: Batch
     weights: Floats
     cost: Cost
+
+    @property
+    def skew(self) -> float:
+        """The heaviest row's share of the objective's mass, over the mean row's.
+
+        All arcs have the same ``X ∘ S`` on the central path, and the heaviest row needs the most.
+        """
+        masses = self.batch.masses * np.repeat(self.weights, self.batch.sizes)
+        return float(masses.max() * len(masses))
 
 
 @dataclass(frozen=True)

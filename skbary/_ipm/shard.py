@@ -129,7 +129,9 @@ class Shard:
             v.f[:, : len(self.kept)] = self.potentials[:, self.kept] - shares
         self.load_costs()
         passes.centre(self.arcs, v, mu)
-        if self.inherited is not None:
+        if imbalance is None:  # Even plans are feasible, and nearly as well centred.
+            self.dense_plans()[:] = v.a[:, None] / len(self.kept)
+        elif self.inherited is not None:
             places, masses = self.inherited
             v.X[:] *= 1.0 - _INHERITED
             v.X[places] += _INHERITED * masses

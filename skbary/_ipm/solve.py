@@ -16,10 +16,8 @@ from skbary._ipm.team import Team
 from skbary._native.arrays import Floats
 from skbary.backends.builtin import Auto
 
-#: The first ``Σ X ∘ S``, in mean costs.
-COLD_START = 2.0
 #: Fresh starts after a stall, and their ``Σ X ∘ S`` in certified gaps.
-_RESTARTS, _RESTART_GAP = 3, 10.0
+_RESTARTS, _RESTART_GAP = 3, 5.0
 
 
 def solve_lp(
@@ -43,7 +41,7 @@ def solve_lp(
         with suppress(MemoryError) if screened else nullcontext():
             check_room(team, problem, settings, len(atoms), len(atoms))
             n_kept = len(atoms)
-            _solve_dense(descent)
+            _solve_dense(descent, problem.skew)
     if guess is not None and not descent.solved:
         best.offer_masses(guess, team.run(bounds.exact_cost, guess))
     team.run(Shard.close)
@@ -65,17 +63,17 @@ def check_feasible_size(team: Team, problem: Problem, settings: Settings, n_atom
     return False
 
 
-def _solve_dense(descent: Descent) -> None:
+def _solve_dense(descent: Descent, skew: float) -> None:
     team, best, kept = descent.team, descent.best, np.arange(len(descent.atoms))
     team.run(Shard.choose_all, kept)
     newton = Newton(team, len(kept), best.spacing)
-    newton.start(COLD_START)
+    newton.start(skew)
     descent.run(newton, kept)
     for _ in range(_RESTARTS):
         if descent.solved or descent.spent:
             return
         # The slacks carry the rounding of their largest past values: compute them anew.
-        newton.start(_RESTART_GAP * (best.upper - best.lower), best.imbalance)
+        newton.start(_RESTART_GAP * skew * (best.upper - best.lower), best.imbalance)
         descent.run(newton, kept)
 
 

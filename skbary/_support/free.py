@@ -13,7 +13,7 @@ from skbary._ipm.newton import Newton
 from skbary._ipm.predictor_corrector import predictor_corrector
 from skbary._ipm.settings import Monitor, Problem, Settings, Solution
 from skbary._ipm.shard import Shard
-from skbary._ipm.solve import COLD_START, check_feasible_size, solve_lp
+from skbary._ipm.solve import check_feasible_size, solve_lp
 from skbary._ipm.team import Team
 from skbary._native.arrays import EPS, Floats
 from skbary._support.moves import move, move_interior, transport
@@ -59,7 +59,12 @@ class Search:
 
     def run(self, atoms: Floats, guess: Floats | None, n_jumps: int | None, seed: int) -> Solution:
         """Search from `atoms`: afresh, or locally from a barycenter with the masses `guess`."""
-        large = check_feasible_size(self.team, self.problem, self.settings, len(atoms))
+        n_atoms, batch = len(atoms), self.problem.batch
+        # Some optimum has at most Σ n − N + 1 atoms. Twice as many leave room to search.
+        useful = min(n_atoms, 2 * (len(batch.index) - len(batch) + 1))
+        if guess is None:
+            atoms = atoms[np.arange(useful) * n_atoms // useful]
+        large = check_feasible_size(self.team, self.problem, self.settings, useful)
         if guess is None:
             # Masses that are freed at once trap the atoms near their start.
             self.best = self._settle(atoms, np.full(len(atoms), 1 / len(atoms)), _FIRST_MOVES)
@@ -67,9 +72,9 @@ class Search:
             self.best = self._settle(atoms, guess, _LATER_MOVES)
         if n_jumps or (guess is None and not large):
             self._anneal(_JUMPS if n_jumps is None else n_jumps)
-        solution = self._alternate(len(atoms), np.random.default_rng(seed))
+        solution = self._alternate(useful, np.random.default_rng(seed))
         # Spare atoms repeat one in use, so the lower bound holds for them too.
-        spare = len(atoms) - len(solution.atoms)
+        spare = n_atoms - len(solution.atoms)
         return solution._replace(
             atoms=np.concatenate([solution.atoms, np.repeat(solution.atoms[:1], spare, axis=0)]),
             masses=np.append(solution.masses, np.zeros(spare)),
@@ -101,7 +106,7 @@ class Search:
         scale = max(self.best.cost / certificate.unit, math.sqrt(EPS))
         team.run(Shard.choose_all, np.arange(len(atoms)))
         newton = Newton(team, len(atoms), certificate.spacing)
-        newton.start(COLD_START)
+        newton.start(self.problem.skew)
         for moves_left in range(_EARLY_MOVES, -1, -1):
             for state in islice(predictor_corrector(newton), self.settings.max_iter):
                 self.n_iter += 1
@@ -110,12 +115,15 @@ class Search:
             if moves_left:
                 atoms = self._move_interior(atoms)
                 certificate.price(np.arange(len(atoms)))
-                newton.start(2 * _HOT * scale, certificate.imbalance)
+                newton.start(self.problem.skew * _HOT * scale, certificate.imbalance)
+        # In many dimensions a median takes far longer than a step.
+        stride = 1 if self.problem.cost.name == "sqeuclidean" else min(1 + atoms.shape[1] // 16, 8)
         for jumps_left in range(n_jumps, -1, -1):
-            for _ in primal_barrier(newton, _HOT * scale, _COLD * scale):
+            for step, _ in enumerate(primal_barrier(newton, _HOT * scale, _COLD * scale)):
                 self.n_iter += 1
                 self._record(self.best.cost)
-                atoms = self._move_interior(atoms)
+                if step % stride == 0:
+                    atoms = self._move_interior(atoms)
                 if self.monitor.expired:
                     return
             masses = newton.state.masses
@@ -147,7 +155,7 @@ class Search:
             if solution.objective <= self.noise or self.monitor.expired:
                 break
             self._improve(solution, n_atoms, rng)
-            spare, new = n_atoms - len(self.best.atoms), atoms[:0]
+            spare, new = max(n_atoms - len(self.best.atoms), 0), atoms[:0]
             growing = np.count_nonzero(solution.masses) < _FULL * n_atoms
             enough = max(2 * tol, 0.0 if tiny else _SMALL_GAIN if growing else _GAIN)
             if self.best.cost < solution.objective * (1 - enough):
@@ -163,7 +171,7 @@ class Search:
     def _improve(self, solution: Solution, n_atoms: int, rng: np.random.Generator) -> None:
         """Move the atoms that carry mass, and split some of them if others are spare."""
         self.best = self._settle(*_distinct(solution.atoms, solution.masses), _LATER_MOVES)
-        if spare := n_atoms - len(self.best.atoms):
+        if (spare := n_atoms - len(self.best.atoms)) > 0:
             halves = split(self.team, self.best.atoms, self.best.masses, spare, rng)
             found = self._settle(*halves, _LATER_MOVES)
             if found.cost < self.best.cost * (1 - self.settings.tol):

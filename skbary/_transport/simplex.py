@@ -214,6 +214,25 @@ def _optimise(table: Floats, index: Ints, links: Links, values: Floats, max_pivo
     return False
 
 
+@helper
+def _weigh(
+    links: Links, values: Floats, root: int, supply: Floats, demand: Floats, width: int
+) -> None:
+    """Overwrite each safe potential with the total mass of the node's subtree."""
+    for i in range(len(demand)):
+        values[SAFE, i] = demand[i]
+    for j in range(len(supply)):
+        values[SAFE, width + j] = supply[j]
+    none, node, descending = links.shape[1] - 1, np.uint32(root), True
+    while descending or node != root:
+        if descending and links[CHILD, node] != none:
+            node = links[CHILD, node]
+            continue
+        values[SAFE, links[PARENT, node]] += values[SAFE, node]
+        descending = links[NEXT, node] != none
+        node = links[NEXT, node] if descending else links[PARENT, node]
+
+
 @kernel
 def solve_samples(
     table: Floats,
@@ -242,6 +261,7 @@ def solve_samples(
             child = links[NEXT, child]
         optimal = _optimise(table, rows, links, values, pivots_per_node * n_nodes)
 
+        _weigh(links, values, root, supply, demand, width)
         cost = size = noise = 0.0
         for k in range(n_nodes):
             node = k if k < n_atoms else width + k - n_atoms
@@ -250,7 +270,9 @@ def solve_samples(
             parent, flow = np.int64(links[PARENT, node]), values[FLOW, node]
             atom, j = min(node, parent), max(node, parent) - width
             # Less than this is the rounding of the masses, which a huge cost must not magnify.
-            if flow > 4 * EPS * n_nodes * min(supply[j], demand[atom]):
+            # An arc's flow is what either side of it leaves over, so the lighter side sets that.
+            side = min(values[SAFE, node], 2.0 - values[SAFE, node])
+            if flow > 4 * EPS * max(side, n_nodes * min(supply[j], demand[atom])):
                 cost += flow * values[COST, node]
                 size += flow * abs(values[COST, node])
                 noise += flow * (values[NOISE, node] + values[NOISE, parent])

@@ -23,7 +23,7 @@ def optimum():
 
 @pytest.fixture
 def never_dense(monkeypatch):
-    monkeypatch.setattr(solve, "_solve_dense", lambda _: pytest.fail("Screening gave up."))
+    monkeypatch.setattr(solve, "_solve_dense", lambda *_: pytest.fail("Screening gave up."))
 
 
 @pytest.mark.usefixtures("never_dense")
