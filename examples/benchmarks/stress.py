@@ -151,9 +151,8 @@ def zero_off_diagonal_costs(rng, d):
 
 
 def three_against_1000(rng, d):
-    return (
-        _draw(rng, d, sizes=[3, 1000], m=4) if rng.random() < 0.5 else _draw(rng, d, [3] * 3, 1000)
-    )
+    sizes, m = [([3, 1000], 4), ([3, 1000], 40), ([3] * 3, 1000)][rng.integers(3)]
+    return _draw(rng, d, sizes, m)
 
 
 def sparse_images(rng, d):

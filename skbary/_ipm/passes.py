@@ -150,7 +150,8 @@ def aim(
     """Set the part of ``D`` that `goal` prescribes, and the right-hand side that makes it feasible.
 
     With ``q = a − (X + D) 1``, that is ``h = w − (X + D)ᵀ 1 − Kᵀ (q / c)``. `target` is the wanted
-    ``X ∘ S``, and `primal` and `dual` are the trial steps of `RECENTRE`.
+    ``X ∘ S``, and `primal` and `dual` are the trial steps of `RECENTRE`. For `CENTRE`, `primal` is
+    the weight of the second-order term.
     """
     for t in range(len(v.f)):
         at = t * v.f.shape[1]
@@ -169,7 +170,7 @@ def aim(
                 elif goal != REFINE:
                     fall = dg + gather(v.df, at, arcs.atoms, arc, k)
                     if goal == CENTRE:
-                        d = (target + d * fall) * inverse - x
+                        d = (target + primal * d * fall) * inverse - x
                     else:
                         product = (x + primal * d) * (s - dual * fall)
                         pull = minimum(maximum(product, _LOW * target), _HIGH * target) - product

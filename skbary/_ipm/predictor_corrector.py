@@ -1,14 +1,20 @@
 """Mehrotra's predictor-corrector method, with Gondzio's correctors and iterative refinement."""
 
+import math
 from collections.abc import Iterator
+from itertools import count
 
 from skbary._ipm.newton import Breakdown, Direction, Newton, State
 from skbary._ipm.passes import AFFINE, CENTRE, RECENTRE, REFINE
 
 #: The share of the way to the boundary that a step goes: more, the more it lowers ``μ``.
 _CAUTIOUS, _BOLD = 0.93, 0.999
-#: Correctors pay only on sparse arcs, where a solve is cheap beside a factorisation.
-_CORRECTORS = 3
+#: The second-order term is that of a full affine step. Where the product of the affine steps is
+#: below the reciprocal of this, it would throw the iterate off, and is scaled down.
+_TRUST = 10.0
+#: Correctors pay on sparse arcs, where a solve is cheap beside a factorisation, and on dense ones
+#: only in a solve that has taken this many steps.
+_CORRECTORS, _SLOW = 3, 40
 #: A corrector is tried while a step is shorter than this, and aims this much further.
 _SHORT_STEP, _STRETCH = 0.8, 0.3
 #: Directions are refined once rounding leaves the plans this infeasible, relative to the gap.
@@ -18,14 +24,14 @@ _TOLERATED_ERROR = 0.01
 def predictor_corrector(newton: Newton) -> Iterator[State]:
     """Iterate, until the caller has seen enough or floating point gives out."""
     refine = False
-    while True:
+    for n_steps in count():
         before = newton.state
         try:
             newton.factorize()
             affine = newton.solve(AFFINE)
             target = newton.mu * _remainder(affine, before) ** 3
-            direction = newton.solve(CENTRE, target)
-            if newton.sparse:
+            direction = newton.solve(CENTRE, target, min(1.0, _TRUST * math.prod(affine.steps())))
+            if newton.sparse or n_steps >= _SLOW:
                 direction = _recentre(newton, direction, target)
             if refine:
                 direction = newton.solve(REFINE)
@@ -54,7 +60,7 @@ def _recentre(newton: Newton, direction: Direction, target: float) -> Direction:
         trial = newton.solve(
             RECENTRE, target, min(primal + _STRETCH, 1.0), min(dual + _STRETCH, 1.0)
         )
-        if trial.steps()[0] * trial.steps()[1] < primal * dual:
+        if math.prod(trial.steps()) < primal * dual:
             newton.recall()
             break
         direction = trial

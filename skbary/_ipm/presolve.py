@@ -27,6 +27,8 @@ _DROP = 2e-3
 _SPARSE, _FEW_ATOMS, _MANY_ATOMS = 0.3, 48, 2000
 #: Above this share of the arcs to the kept atoms, it is faster to take them all.
 _SPARSE_ARCS = 0.6
+#: After this many iterations, an LP of up to this many arcs is better solved whole.
+_LONG, _AFFORDABLE = 60, 5_000_000
 #: Screening has failed after this many rounds, or more than this many that rounding has ended.
 _ROUNDS, _STALLS = 12, 1
 
@@ -74,6 +76,8 @@ def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
         newton.start(products * max(1.0, problem.skew / _USUAL_SKEW), best.imbalance)
         stalls += not descent.run(newton, kept)
         if descent.solved or descent.spent or stalls > _STALLS:
+            break
+        if descent.n_iter >= _LONG and len(problem.batch.index) * len(atoms) <= _AFFORDABLE:
             break
         state, masses = newton.state, np.zeros(len(atoms))
         masses[kept] = state.masses

@@ -25,6 +25,9 @@ _SMALL_TABLES, _TABLE_SHARE = 2**18, 1 / 4
 #: The share of a start that is the last round's plans, which were feasible.
 _INHERITED = 0.9
 
+#: The most that the tether adds to a row of ``K``. More would make very light rows infeasible.
+_TETHER_SHARE = 1e-8
+
 _DIRECTION = ("D", "dg", "df")
 
 
@@ -148,8 +151,9 @@ class Shard:
     def factorize(self, ground: int, tether: float) -> Floats:
         """Add ``tether · a`` to ``K`` at the ground. Return ``Σ L⁻¹``, in the upper triangle."""
         v, arcs = self.iterate, self.arcs
-        v.D[arcs.starts[:-1] + (ground if arcs.atoms is None else arcs.counts - 1)] += tether * v.a
-        v.c[:] += tether * v.a
+        extra = np.minimum(tether * v.a, _TETHER_SHARE * v.c)
+        v.D[arcs.starts[:-1] + (ground if arcs.atoms is None else arcs.counts - 1)] += extra
+        v.c[:] += extra
         factors = self.backend.factorize(Blocks(arcs, v.D, ground, self._cache))
         if isinstance(factors, BuiltinFactors):
             self.factors = factors

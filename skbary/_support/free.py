@@ -103,7 +103,8 @@ class Search:
             return
         check_room(team, self.problem, self.settings, len(atoms), len(atoms))
         certificate = Certificate(team, atoms)
-        scale = max(self.best.cost / certificate.unit, math.sqrt(EPS))
+        # In many dimensions most of the objective is paid whatever the plans are.
+        scale = min(max(self.best.cost / certificate.unit, math.sqrt(EPS)), 0.5)
         team.run(Shard.choose_all, np.arange(len(atoms)))
         newton = Newton(team, len(atoms), certificate.spacing)
         newton.start(self.problem.skew)

@@ -13,8 +13,8 @@ from skbary._ipm.team import Team
 from skbary._native.arrays import Floats, Ints
 from skbary._transport.pairs import transport_plans
 
-#: An interior plan's arcs count towards a median if they carry this share of their row's largest.
-_VISIBLE = 0.2
+#: Of each row of an interior plan, the arcs that count towards a median: the largest few.
+_VISIBLE = 3
 #: Weiszfeld's steps for one move, and the step, relative to the mean distance, that ends them.
 _WEISZFELD_STEPS, _WEISZFELD_TOL = 50, 1e-6
 
@@ -74,7 +74,9 @@ def _interior_sums(shard: Shard, origin: Floats) -> tuple[Floats, Floats]:
 
 def _keep_interior_flows(shard: Shard) -> None:
     plans = shard.dense_plans()
-    rows, atoms = np.nonzero(plans > _VISIBLE * plans.max(axis=1, keepdims=True))
+    count = min(_VISIBLE, plans.shape[1])
+    atoms = np.argpartition(-plans, count - 1, axis=1)[:, :count].ravel()
+    rows = np.repeat(np.arange(len(plans)), count)
     weights = np.repeat(shard.weights, shard.batch.sizes)[rows]
     shard.flows = Flows(rows, atoms, plans[rows, atoms] * weights)
 

@@ -85,3 +85,17 @@ def test_hopeless_sizes_are_refused():
         wasserstein_distances(np.ones((10**6, 1)))
     with pytest.raises(MemoryError, match="between 1,000,000 and 1,000,000 points"):
         wasserstein_distances([Measure(np.random.default_rng(0).random((10**6, 2)))])
+
+
+@pytest.mark.parametrize(("far", "decades"), [(1e8, 8), (1e8, 14), (1e16, 2)])
+def test_the_rounding_of_the_masses_is_not_carried_to_a_shared_far_point(far, decades):
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        near = [
+            (rng.integers(0, 9, (5, 2)), np.ceil(10 ** rng.uniform(0, decades, 5))) for _ in "XY"
+        ]
+        X, Y = ([(np.r_[x, [[far, far]]], np.r_[a, a.sum()])] for x, a in near)
+        expected = rescore(near[:1], *near[1]) / 2
+        assert wasserstein_distances(X, Y)[0, 0] ** 2 == pytest.approx(
+            expected, rel=1e-9, abs=1e-12
+        )

@@ -69,5 +69,5 @@ def test_predictor_and_corrector_match_a_dense_solve(backend, tethered, monkeypa
     newton.solve(AFFINE)
     dX, dS, dw = dense_step(*known, -X * S)
     check(dX, dS, dw)
-    newton.solve(CENTRE, 0.3 * newton.mu)
+    newton.solve(CENTRE, 0.3 * newton.mu, 1.0)
     check(*dense_step(*known, 0.3 * newton.mu - X * S - dX * dS))

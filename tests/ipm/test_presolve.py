@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skbary import BarycenterEstimator, from_images, grid
 from skbary._ipm import solve
 from tests.ipm.user_backend import CholeskyBackend
-from tests.oracles import highs_objective
+from tests.oracles import highs_objective, rescore
 
 BINS = grid(16, 16)
 IMAGES = np.array([zoom(image, 2, order=1) for image in load_digits().images[[3, 13, 23, 8]]])
@@ -79,3 +79,24 @@ def test_bounds_are_those_of_the_whole_problem_when_cut_short(limit, optimum):
     with pytest.warns(ConvergenceWarning):
         model = BarycenterEstimator(bins=BINS, **limit).fit(IMAGES)
     assert model.lower_bound_ <= optimum <= model.objective_
+
+
+@pytest.mark.parametrize("background", [1e-4, 1e-6, 1e-9, 1e-12])
+def test_a_faint_background_changes_nothing_but_the_time(background):
+    images = np.full((3, 20, 20), background)
+    images[0, 3:7, 3:7] = images[1, 12:17, 4:8] = images[2, 8:12, 13:17] = 1
+    screened, dense = (
+        BarycenterEstimator(bins=grid(20, 20), presolve=presolve).fit(images)
+        for presolve in (True, False)
+    )
+    assert screened.objective_ == pytest.approx(dense.objective_, rel=2e-7)
+
+
+@pytest.mark.parametrize(("side", "width"), [(10, 0.4), (18, 1.0), (18, 1.5)])
+def test_gaussian_tails_over_many_decades_converge(side, width):
+    bins, centres = grid(side, side), side * np.random.default_rng(0).uniform(0.2, 0.8, (4, 1, 2))
+    X = np.exp(-((bins - centres) ** 2).sum(axis=2) / (2 * width**2))
+    model = BarycenterEstimator(bins=bins).fit(X)
+    true = rescore([(bins, row) for row in X], bins, model.masses_)
+    assert model.converged_
+    assert true == pytest.approx(model.objective_, rel=2e-7)

@@ -124,3 +124,13 @@ skbary.BarycenterEstimator(bins=skbary.grid(30, 30), presolve=False).fit(X)
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "MemoryError: A barycenter of 100 inputs" in result.stderr
+
+
+@pytest.mark.parametrize("sizes", [(3, 1000), (1, 1000), (3, 1000, 1000)], ids=str)
+def test_a_few_points_against_many_converge(sizes):
+    rng = np.random.default_rng(0)
+    measures = [(rng.normal(size=(n, 2)), np.ones(n)) for n in sizes]
+    model = BarycenterEstimator(support="kmeans", random_state=0).fit(measures)
+    assert model.converged_
+    true = rescore(measures, model.support_, model.masses_)
+    assert true == pytest.approx(model.objective_, rel=2e-7)

@@ -121,3 +121,10 @@ def test_running_out_of_time_leaves_a_barycenter_with_true_bounds():
         model = fit(measures, max_time=1e-9)
     assert model.lower_bound_ <= highs_objective(measures, model.support_)
     assert rescore(measures, model.support_, model.masses_) <= model.objective_ * (1 + 1e-12)
+
+
+def test_far_more_atoms_than_can_be_used_are_only_padding():
+    (x, a), (y, b) = measures = synthetic(2, 6, seed=0, d=2)
+    model = fit(measures, n_support=100_000)
+    assert model.support_.shape == (100_000, 2)
+    assert model.objective_ == pytest.approx(ot.emd2(a, b, ot.dist(x, y)) / 4, rel=1e-6)
