@@ -12,7 +12,7 @@ from skbary._transport.costs import Cost
 
 #: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
 #: eighth, the kernel's entries leave the range of floats. Less blur needs more steps.
-STEPS = (4, 6, 9, 13)
+STEPS = (6, 9, 13, 18)
 
 #: Over-relaxation of the scalings' updates, which converges for values below 2.
 RELAXATION = 1.6

@@ -24,12 +24,16 @@ def bumps(form):
     return np.array([np.histogram(points, np.arange(25))[0] for points in draws]), y
 
 
-# Some checks' data have all-zero rows, for which this warning is the documented behaviour.
-@pytest.mark.filterwarnings("ignore:X has all-zero rows:UserWarning")
-@estimator_checks.parametrize_with_checks(
+# Listed before use: scikit-learn 1.6 yields these from a generator, which pytest deprecates.
+CHECKS = estimator_checks.parametrize_with_checks(
     [WassersteinKMeans(n_clusters=2)],
     expected_failed_checks=lambda _: {"check_clustering": "Its data are negative, so no masses."},
 )
+
+
+# Some checks' data have all-zero rows, for which this warning is the documented behaviour.
+@pytest.mark.filterwarnings("ignore:X has all-zero rows:UserWarning")
+@pytest.mark.parametrize(CHECKS.args[0], list(CHECKS.args[1]), **CHECKS.kwargs)
 def test_common_checks(estimator, check):
     check(estimator)
 

@@ -100,6 +100,7 @@ def test_dask_gives_the_local_results_and_receives_the_data_once(monkeypatch):
         error_score="raise",
     )
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
         distributed.Client(cluster) as client,

@@ -6,6 +6,7 @@ import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
@@ -45,6 +46,8 @@ def shards_left(client):
 @pytest.fixture(scope="class")
 def client():
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    # Without a dashboard the scheduler still serves HTTP, on a fixed port that may be taken.
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
     with cluster, Client(cluster) as client:
         yield client
@@ -97,7 +100,7 @@ class TestOnCluster:
         def record_and_kill(monitor, *args, **kwargs):
             record(monitor, *args, **kwargs)
             if len(monitor.history) == 3:
-                victim.process.process.kill()
+                psutil.Process(victim.pid).kill()
 
         model = BarycenterEstimator(support=SUPPORT, executor="dask")
         with monkeypatch.context() as patch:
