@@ -128,9 +128,10 @@ def simplex(args):
     """Whole runs with our network simplex, and with an adapter over POT's"""
     row = table("Data", "POT's (s)", "Iterations", "Ours (s)", "Iterations", "Speed-up")
     images = np.concatenate([mnist(digit, 2 if args.quick else 20) for digit in range(10)])
-    large = "200 MNIST images", images, {"bins": grid(28, 28), "max_iter": MAX_ITER}
-    for name, X, params in *real_problems(args), large:
-        params["init"] = "k-means++"
+    large = "200 MNIST, k-means++", images, {"bins": grid(28, 28), "max_iter": MAX_ITER}
+    given_starts = list(real_problems(args))
+    seeded = [(f"{name}, k-means++", X, p | {"init": "k-means++"}) for name, X, p in given_starts]
+    for name, X, params in *given_starts, *seeded, large:
         ours = theirs = np.inf
         for _ in range(3):  # By turns, so that a slow spell of the machine hits both.
             model, seconds = timed_fit(X, **params)
