@@ -56,6 +56,11 @@ class Certificate:
     def gap(self) -> float:
         return relative_gap(self.upper, self.lower, self.noise)
 
+    @property
+    def proven(self) -> tuple[float, float]:
+        """The upper and the lower bound, in units of ground cost."""
+        return self.upper * self.unit, min(self.lower, self.upper) * self.unit
+
     def offer_potentials(self, pricing: tuple[float, Floats, Floats], kept: Ints) -> float:
         """Take and return the bound ``Σ a · g + min Σ f``, given `bounds.extend`'s figures."""
         rows, self.imbalance, size = pricing

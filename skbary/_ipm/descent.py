@@ -105,7 +105,6 @@ class Descent:
         return shortfall > max(state.products, harmless)
 
     def _record(self, state: State, certified: bool) -> None:
-        lower, upper = state.dual_objective, state.dual_objective + state.products
-        if certified:
-            lower, upper = min(self.best.lower, self.best.upper), self.best.upper
-        self.monitor.record(upper * self.best.unit, lower * self.best.unit, certified)
+        lower, unit = state.dual_objective, self.best.unit
+        estimates = (lower + state.products) * unit, lower * unit
+        self.monitor.record(*(self.best.proven if certified else estimates), certified)

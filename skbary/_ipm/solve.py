@@ -42,10 +42,10 @@ def solve_lp(
             check_room(team, problem, settings, len(atoms), len(atoms))
             n_kept = len(atoms)
             _solve_dense(descent, problem.skew)
-    if guess is not None and not descent.solved:
+    if guess is not None and not (descent.solved or screened):  # Presolve has scored it already.
         best.offer_masses(guess, team.run(bounds.exact_cost, guess))
     team.run(Shard.close)
-    objective, lower = best.upper * best.unit, min(best.lower, best.upper) * best.unit
+    objective, lower = best.proven
     if descent.n_iter == 0:
         monitor.record(objective, lower, certified=True)
     name = _solver_name(problem, settings, n_kept)
