@@ -7,7 +7,7 @@ from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 
 from skbary import BarycenterEstimator, from_images, grid
-from skbary._ipm import solve
+from skbary._ipm import presolve, solve
 from tests.ipm.user_backend import CholeskyBackend
 from tests.oracles import highs_objective, rescore
 
@@ -45,6 +45,8 @@ def test_clouds_are_screened_too(optimum):
 def test_a_terrible_guess_is_repaired_by_pricing(atoms, optimum, monkeypatch):
     guess = np.isin(np.arange(len(BINS)), atoms) / len(atoms)
     monkeypatch.setattr(solve, "guess_masses", lambda *_: guess)
+    # Repairs take about as long as presolve waits before it prefers the whole LP, if that is small.
+    monkeypatch.setattr(presolve, "_AFFORDABLE", 0)
     model = BarycenterEstimator(bins=BINS).fit(IMAGES)
     assert model.objective_ == pytest.approx(optimum, rel=1e-7)
 
