@@ -5,6 +5,7 @@ from scipy.cluster.vq import vq
 
 from skbary._ipm.settings import Monitor, Problem
 from skbary._native.arrays import Floats, Ints
+from skbary._transport.entropic import Projections
 
 #: At most this many inputs are looked at, through a cost table of at most this many entries.
 _INPUTS, _ENTRIES = 256, 2**23
@@ -15,8 +16,6 @@ _STAGE, _HALVINGS = 16, 8
 #: The last blur, in costs between neighbouring atoms. With less, atoms in use are missed; the
 #: barycenter of few inputs is jagged, and needs a term that fades as ``1 / N``.
 _FINAL_BLUR, _JAGGED = 0.45, 6.0
-#: Kernel entries are kept above this, so that no scaling overflows.
-_FLOOR = 1e-100
 #: The lightest atoms are dropped, up to this total mass: between stages, and at the end.
 _NEGLIGIBLE, _TAIL = 1e-5, 2e-3
 #: These constants, and presolve's, suit inputs of up to this many points.
@@ -49,20 +48,15 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
         * 2**halvings
     )
 
-    kernel = np.maximum(np.exp(-costs / blur), _FLOOR)
-    kept, scalings = np.arange(len(atoms)), np.ones((len(weights), len(atoms)))
+    projections = Projections(histograms, weights, costs, blur)
     for stage in range(halvings + 1):
         for _ in range(int(fine * _STAGE) * (1 if stage < halvings else 2)):
-            received = np.log((histograms / (scalings @ kernel.T)) @ kernel)
-            logarithms = weights @ received
-            scalings = np.exp(np.clip(logarithms - received, -200.0, 200.0))
+            projections.step()
             if monitor.expired:
                 break
-        masses = np.exp(logarithms - logarithms.max())
-        heavy = _heavy(masses, _NEGLIGIBLE if stage < halvings else _TAIL / fine**3)
-        kept, masses = kept[heavy], masses[heavy]
-        kernel = np.maximum(kernel[:, heavy] ** 2, _FLOOR)
-        scalings = np.clip(scalings[:, heavy], 1e-43, 1e43) ** 2
+        tail = _NEGLIGIBLE if stage < halvings else _TAIL / fine**3
+        projections.sharpen(_heavy(projections.masses, tail))
+    kept, masses = projections.kept, projections.masses
     # A vertex of the LP has no more atoms than the inputs together.
     heaviest = np.argsort(-masses)[: len(problem.batch.index)]
     guess = np.zeros(len(atoms))

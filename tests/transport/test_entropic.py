@@ -1,0 +1,36 @@
+"""Bregman projections against POT's."""
+
+import numpy as np
+import ot
+import pytest
+from numpy.testing import assert_allclose
+
+from skbary._transport.entropic import Projections
+
+
+def problem():
+    rng = np.random.default_rng(0)
+    points = rng.random((13, 2))
+    return rng.dirichlet(np.ones(13), 5), rng.dirichlet(np.ones(5)), ot.dist(points, points)
+
+
+@pytest.mark.parametrize("relaxation", [1.0, 1.6])
+def test_projections_reach_the_entropic_barycenter(relaxation):
+    histograms, weights, costs = problem()
+    projections = Projections(histograms, weights, costs, 0.1)
+    for blur in 0.1, 0.05:
+        projections.step(300, relaxation)
+        # POT's default method is off by 7% here, as its start leaves out the weights.
+        expected = ot.barycenter(histograms.T, costs, blur, weights, "sinkhorn_log", stopThr=1e-12)
+        assert_allclose(projections.masses, expected, rtol=1e-3)
+        projections.sharpen(np.arange(13))
+
+
+def test_no_blur_is_too_small_for_floats():
+    histograms, weights, costs = problem()
+    histograms[:, ::2] *= 1e-300
+    projections = Projections(histograms, weights, costs * 1e100, 1e-100)
+    for size in range(12, 0, -1):
+        projections.step(20, 1.6)
+        assert projections.masses.sum() == pytest.approx(1)
+        projections.sharpen(np.argsort(-projections.masses)[:size])
