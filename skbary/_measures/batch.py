@@ -42,12 +42,16 @@ class Batch:
 
     @property
     def sizes(self) -> Ints:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     @property
     def points(self) -> Floats:
         """Each row's point."""
-        return self.pool[self.index]
+        return self.points_of(self.index)
+
+    def points_of(self, index: Ints) -> Floats:
+        """Return ``pool[index]``, several times faster than by indexing."""
+        return self.pool.take(index, axis=0)
 
     def sample(self, t: int) -> tuple[Floats, Floats]:
         """Return the points and masses of one sample."""
@@ -63,7 +67,8 @@ class Batch:
         rows = np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
         if self.on_bins:
             return Batch(self.pool, self.index[rows], self.masses[rows], offsets, on_bins=True)
-        return Batch(self.pool[self.index[rows]], np.arange(len(rows)), self.masses[rows], offsets)
+        points = self.points_of(self.index[rows])
+        return Batch(points, np.arange(len(rows)), self.masses[rows], offsets)
 
     def pooled_masses(self, weights: Floats) -> Floats:
         """Return the weighted sum of the samples, as a mass for each point of `pool`."""

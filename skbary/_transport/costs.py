@@ -88,5 +88,5 @@ class Cost:
                 used[index] = True
                 points, index = batch.pool[used], (np.cumsum(used) - 1)[index]
             else:
-                points, index = batch.pool[index], np.arange(len(index))
+                points, index = batch.points_of(index), np.arange(len(index))
             yield Block(first, last, pad(self.between(points, atoms), np.inf), index)
