@@ -5,7 +5,8 @@ such a loop in its scalar remainder, so rows are padded to whole lanes and the v
 out. LLVM lowers them to the registers that the processor has.
 
 Positions are flat offsets into C-contiguous arrays and are not checked. A scalar may stand for
-either operand of a binary operation.
+either operand of a binary operation. Lanes of 32-bit integers have ``+ -``, `splat`, `load`,
+`store`, `minimum`, `maximum`, `if_less` and `least`.
 """
 
 import operator
@@ -24,11 +25,22 @@ _VECTOR = ir.VectorType(_DOUBLE, LANES)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    pass
+    def __init__(self, element: Any) -> None:
+        super().__init__(f"skbary.lanes({element})")
+        self.element = element
 
 
-_lanes = _LanesType("skbary.lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_lanes, _int_lanes = _LanesType(types.float64), _LanesType(types.int32)
+_VECTORS = {_lanes: _VECTOR, _int_lanes: ir.VectorType(_INT32, LANES)}
+register_model(_LanesType)(lambda dmm, kind: models.PrimitiveModel(dmm, kind, _VECTORS[kind]))
+
+
+def _lanes_for(*kinds: Any) -> Any:
+    """Return the lanes that hold values of these kinds, or the entries of an array."""
+    if isinstance(kinds[0], types.Array):
+        return {types.float64: _lanes, types.int32: _int_lanes}[kinds[0].dtype]
+    whole = all(kind == _int_lanes or isinstance(kind, types.Integer) for kind in kinds)
+    return _int_lanes if whole else _lanes
 
 
 class _Emitter:
@@ -46,10 +58,14 @@ class _Emitter:
         first = self.builder.insert_element(blank, scalar, _INT32(0))
         return self.builder.shuffle_vector(first, blank, ir.VectorType(_INT32, LANES)(None))
 
-    def vector(self, arg: int) -> Any:
-        if self.kinds[arg] == _lanes:
+    def vector(self, arg: int, kind: Any = _lanes) -> Any:
+        if self.kinds[arg] == kind:
             return self.values[arg]
-        return self.repeat(self.cast(arg, types.float64))
+        return self.repeat(self.cast(arg, kind.element))
+
+    def pair(self, first: int, second: int) -> tuple[Any, Any]:
+        kind = _lanes_for(self.kinds[first], self.kinds[second])
+        return self.vector(first, kind), self.vector(second, kind)
 
     def address(self, array: int, offset: Any) -> Any:
         struct = self.context.make_array(self.kinds[array])
@@ -59,7 +75,7 @@ class _Emitter:
 
     def slot(self, array: int, at: int) -> Any:
         address = self.address(array, self.cast(at, types.intp))
-        return self.builder.bitcast(address, _VECTOR.as_pointer())
+        return self.builder.bitcast(address, _VECTORS[_lanes_for(self.kinds[array])].as_pointer())
 
     def scattered(self) -> list[Any]:
         """Addresses ``table[row + atoms[arc + lane]]``, for arguments in that order."""
@@ -72,29 +88,36 @@ class _Emitter:
         offset = self.builder.add(self.cast(1, types.intp), self.cast(4, types.intp))
         return self.builder.bitcast(self.address(0, offset), _VECTOR.as_pointer())
 
-    def choose(self, comparison: str) -> Any:
-        a, b = self.vector(0), self.vector(1)
-        return self.builder.select(self.builder.fcmp_ordered(comparison, a, b), a, b)
+    def choose(self, comparison: str, then: int = 0, otherwise: int = 1) -> Any:
+        (u, v), b = self.pair(0, 1), self.builder
+        compare = b.fcmp_ordered if u.type == _VECTOR else b.icmp_signed
+        return b.select(compare(comparison, u, v), *self.pair(then, otherwise))
 
     def reduce(self, name: str, *start: Any) -> Any:
-        args = [*start, self.vector(0)]
-        kind = ir.FunctionType(_DOUBLE, [arg.type for arg in args])
-        name = f"llvm.vector.reduce.{name}.v{LANES}f64"
+        args, element = [*start, self.values[0]], self.values[0].type.element
+        kind = ir.FunctionType(element, [arg.type for arg in args])
+        name = f"llvm.vector.reduce.{name}.v{LANES}{element.intrinsic_name}"
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
-        return self.builder.call(function, args, fastmath=("reassoc", "nnan", "nsz"))
+        flags = ("reassoc", "nnan", "nsz") if element == _DOUBLE else ()
+        return self.builder.call(function, args, fastmath=flags)
 
 
 def _operation(result: Any) -> Callable[[Callable[[_Emitter], Any]], Any]:
-    """Turn a function that emits instructions into one that kernels can call."""
+    """Turn a function that emits instructions into one that kernels can call.
+
+    `result` is its type, or gives that from the types of the arguments.
+    """
 
     def define(emit: Callable[[_Emitter], Any]) -> Any:
         def typer(context: Any, *kinds: Any) -> Any:
+            kind = result if isinstance(result, types.Type) else result(*kinds)
+
             def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
                 unpacked = cgutils.unpack_tuple(builder, values[0])
-                value = emit(_Emitter(context, builder, result(*kinds), unpacked))
-                return context.get_dummy_value() if result == types.none else value
+                value = emit(_Emitter(context, builder, kind(*kinds), unpacked))
+                return context.get_dummy_value() if kind == types.none else value
 
-            return result(types.StarArgTuple.from_types(kinds)), lower
+            return kind(types.StarArgTuple.from_types(kinds)), lower
 
         typer.__name__ = emit.__name__
         return intrinsic(typer)
@@ -102,22 +125,22 @@ def _operation(result: Any) -> Callable[[Callable[[_Emitter], Any]], Any]:
     return define
 
 
-@_operation(_lanes)
+@_operation(_lanes_for)
 def splat(e: _Emitter) -> Any:
     """``splat(x)``: `x` in every lane."""
-    return e.vector(0)
+    return e.vector(0, _lanes_for(*e.kinds))
 
 
-@_operation(_lanes)
+@_operation(_lanes_for)
 def load(e: _Emitter) -> Any:
     """``load(array, at)``: ``array[at : at + LANES]``."""
-    return e.builder.load(e.slot(0, 1), align=8)
+    return e.builder.load(e.slot(0, 1), align=4)
 
 
 @_operation(types.none)
 def store(e: _Emitter) -> None:
     """``store(array, at, v)``: ``array[at : at + LANES] = v``."""
-    e.builder.store(e.vector(2), e.slot(0, 1), align=8)
+    e.builder.store(e.vector(2, _lanes_for(*e.kinds)), e.slot(0, 1), align=4)
 
 
 @_operation(_lanes)
@@ -154,23 +177,22 @@ def keep(e: _Emitter) -> Any:
     return e.builder.select(live, e.vector(0), e.vector(2))
 
 
-@_operation(_lanes)
+@_operation(_lanes_for)
 def minimum(e: _Emitter) -> Any:
     """``minimum(u, v)``, lane by lane."""
     return e.choose("<")
 
 
-@_operation(_lanes)
+@_operation(_lanes_for)
 def maximum(e: _Emitter) -> Any:
     """``maximum(u, v)``, lane by lane."""
     return e.choose(">")
 
 
-@_operation(_lanes)
+@_operation(lambda u, v, *outcomes: _lanes_for(*outcomes))
 def if_less(e: _Emitter) -> Any:
     """``if_less(u, v, then, otherwise)``, lane by lane."""
-    less = e.builder.fcmp_ordered("<", e.vector(0), e.vector(1))
-    return e.builder.select(less, e.vector(2), e.vector(3))
+    return e.choose("<", 2, 3)
 
 
 @_operation(types.float64)
@@ -179,25 +201,37 @@ def total(e: _Emitter) -> Any:
     return e.reduce("fadd", _DOUBLE(0.0))
 
 
-@_operation(types.float64)
+@_operation(lambda v: v.element)
 def least(e: _Emitter) -> Any:
     """``least(v)``: the smallest lane."""
-    return e.reduce("fmin")
+    return e.reduce("fmin" if e.kinds[0] == _lanes else "smin")
 
 
-def _define_arithmetic(symbol: Any, instruction: str) -> None:
+def _define_arithmetic(symbol: Any, for_doubles: str, for_integers: str | None = None) -> None:
     def typer(context: Any) -> Any:
-        return lambda a, b: _lanes if _lanes in (a, b) else None
+        def result(a: Any, b: Any) -> Any:
+            if _lanes in (a, b):
+                return _lanes
+            return _int_lanes if for_integers and _int_lanes in (a, b) else None
+
+        return result
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        e = _Emitter(context, builder, signature, values)
-        return getattr(builder, instruction)(e.vector(0), e.vector(1), flags=("contract",))
+        operands = _Emitter(context, builder, signature, values).pair(0, 1)
+        if for_integers and signature.return_type == _int_lanes:
+            return getattr(builder, for_integers)(*operands)
+        return getattr(builder, for_doubles)(*operands, flags=("contract",))
 
     type_callable(symbol)(typer)
-    for kinds in (_LanesType, _LanesType), (_LanesType, types.Float), (types.Float, _LanesType):
+    for kinds in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
         lower_builtin(symbol, *kinds)(lower)
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define_arithmetic(getattr(operator, _name), _instruction)
-    _define_arithmetic(getattr(operator, "i" + _name), _instruction)
+for _name, *_instructions in (
+    ("add", "fadd", "add"),
+    ("sub", "fsub", "sub"),
+    ("mul", "fmul"),
+    ("truediv", "fdiv"),
+):
+    _define_arithmetic(getattr(operator, _name), *_instructions)
+    _define_arithmetic(getattr(operator, "i" + _name), *_instructions)

@@ -10,7 +10,8 @@ from skbary._native.arrays import Floats, Ints, pad
 from skbary._native.memory import require_memory
 from skbary._transport.costs import Cost
 from skbary._transport.line import line_costs, line_plans
-from skbary._transport.simplex import Output, solve_samples, workspace
+from skbary._transport.simplex import Output, solve_samples
+from skbary._transport.tree import workspace
 
 #: The relative error, proven from the potentials, up to which a cost counts as exact. The true
 #: error is nearly always that of a sum's rounding.

@@ -1,38 +1,42 @@
 """The network simplex, for one centre against many samples.
 
-Mass flows from a sample's points to the centre's atoms. Atom ``i`` is node ``i`` and point ``j`` is
-node ``width + j``, where ``width`` is the number of atoms in whole lanes. A basis is a spanning
-tree, and every node but the root holds the arc to its parent.
-
-The tree is strongly feasible (an arc without flow always leads up, from a point to an atom), which
-rules out cycling. There are no artificial arcs, so no large constant enters the potentials.
+Mass flows from a sample's points to the centre's atoms, and a basis is a `Tree`. It is strongly
+feasible (an arc without flow always leads up, from a point to an atom), which rules out cycling.
+There are no artificial arcs, so no large constant enters the potentials.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from skbary._native.arrays import EPS, LANES, Floats, Ints, aligned_zeros
+from skbary._native.arrays import EPS, LANES, Floats, Ints
 from skbary._native.jit import helper, kernel
 from skbary._native.lanes import if_less, least, load, minimum, splat, store
+from skbary._transport.tree import (
+    COST,
+    FLOW,
+    LANE_NUMBERS,
+    MASS,
+    NOISE,
+    POTENTIAL,
+    SAFE,
+    Tree,
+    child_and_parent,
+    hang,
+    pivot,
+    place_of_least,
+    refresh,
+    schedule,
+    weigh,
+)
 
-#: Arcs priced before the best one enters. Pricing is vectorised and pivots are not, so it pays to
-#: look at more than the usual square root of all arcs.
-BLOCK_ARCS = 256
+#: The fewest arcs, and points, that are priced before the best arc enters.
+BLOCK_ARCS, BLOCK_POINTS = 512, 6
 
-# The rows of `links`, the tree's shape. Children form a doubly linked list. Links are unsigned,
-# which spares numba its test for negative indices.
-PARENT, DEPTH, CHILD, NEXT, PREVIOUS = range(5)
-# The rows of `values`. COST and FLOW belong to the arc to the parent. NOISE bounds the rounding
-# error of POTENTIAL, and SAFE is their difference: an arc that prices below zero at the safe
-# potentials does so in exact arithmetic, whatever the scale of the costs.
-SAFE, POTENTIAL, NOISE, COST, FLOW = range(5)
-
-Links = NDArray[np.uint32]
-
-_LANE_NUMBERS = np.arange(float(LANES))
+#: Between refreshes, an arc enters only if it gains this share of the potentials' size, which is
+#: far more than the rounding that they gather.
+DRIFT = 1e-10
 
 
 class Output(NamedTuple):
@@ -50,43 +54,16 @@ class Output(NamedTuple):
     flows: Floats
 
 
-def workspace(width: int, n_points: int) -> tuple[Links, Floats]:
-    """Allocate the tree. Its last node stands for "none"."""
-    n_nodes = width + (n_points // LANES + 1) * LANES
-    return np.zeros((5, n_nodes), dtype=np.uint32), aligned_zeros(5, n_nodes)
-
-
 @helper
-def _attach(links: Links, node: int, parent: int) -> None:
-    first = links[CHILD, parent]
-    links[PARENT, node] = parent
-    links[NEXT, node] = first
-    links[PREVIOUS, node] = links.shape[1] - 1
-    links[PREVIOUS, first] = node
-    links[CHILD, parent] = node
-
-
-@helper
-def _row_minimum(table: Floats, row: int, values: Floats) -> float:
-    """Return ``min_i table[row, i] - values.flat[i]``: the atoms' safe potentials come first."""
+def _cheapest_atom(table: Floats, row: int, values: Floats) -> Any:
+    """Return the first ``argmin_i table[row, i] - values.flat[i]``: safe potentials come first."""
     width = table.shape[1]
-    lowest = splat(np.inf)
-    for i in range(0, width, LANES):
-        lowest = minimum(lowest, load(table, row * width + i) - load(values, i))
-    return least(lowest)  # type: ignore[no-any-return]
-
-
-@helper
-def _row_argmin(table: Floats, row: int, values: Floats, lowest: float) -> int:
-    """Return the first atom at which `_row_minimum` is reached."""
-    width = table.shape[1]
-    atoms, first = load(_LANE_NUMBERS, 0), splat(np.inf)
+    lowest, atoms = splat(np.inf), splat(0)
     for i in range(0, width, LANES):
         reduced = load(table, row * width + i) - load(values, i)
-        first = minimum(first, if_less(lowest, reduced, np.inf, atoms))
-        atoms = atoms + float(LANES)
-    atom = least(first)
-    return int(atom) if atom < width else 0
+        atoms = if_less(reduced, lowest, load(LANE_NUMBERS, 0) + i, atoms)
+        lowest = minimum(reduced, lowest)
+    return place_of_least(lowest, atoms)
 
 
 @helper
@@ -99,10 +76,8 @@ def _scattering_stride(size: int) -> int:
 
 
 @helper
-def _start(
-    table: Floats, index: Ints, supply: Floats, demand: Floats, links: Links, values: Floats
-) -> int:
-    """Send each point to its cheapest atoms with room left, and return the root of that tree.
+def _start(tree: Tree, table: Floats, index: Ints, supply: Floats, demand: Floats) -> None:
+    """Send each point to its cheapest atoms with room left.
 
     A node hangs from the one that exhausts it. On a tie the atom goes first, so that arcs without
     flow lead up. The last point fills every atom, and the last atom takes what rounding leaves.
@@ -110,141 +85,68 @@ def _start(
     The late points fare worst. Taken in a scattered order, they lie all over an image and in every
     block that is priced, which saves up to two thirds of the pivots.
     """
-    width, n_open = table.shape[1], len(demand)
-    for node in range(width + len(supply)):
-        links[CHILD, node] = links.shape[1] - 1
+    values, width, n_open = tree.values, tree.width, len(demand)
     for i in range(0, width, LANES):
         store(values, i, 0.0)
     for i in range(n_open):
-        values[FLOW, i] = demand[i]
-    atom, j, stride = 0, 0, _scattering_stride(len(supply))
+        values[MASS, i] = demand[i]
+    atom, arc, j, stride = 0, 0, 0, _scattering_stride(len(supply))
     for points_left in range(len(supply) - 1, -1, -1):
         j += stride if j + stride < len(supply) else stride - len(supply)
         left, row = supply[j], index[j]
         while True:
-            atom = _row_argmin(table, row, values, _row_minimum(table, row, values))
-            if n_open == 1 or (left < values[FLOW, atom] and points_left > 0):
+            atom = _cheapest_atom(table, row, values)
+            room = values[MASS, atom]
+            if n_open == 1 or (left < room and points_left > 0):
                 break
-            left = max(left - values[FLOW, atom], 0.0)
-            values[COST, atom] = table[row, atom]
+            hang(tree, arc, atom, width + j, table[row, atom], room)
             values[SAFE, atom] = -np.inf
-            _attach(links, atom, width + j)
-            n_open -= 1
-        values[FLOW, atom] -= left
-        values[FLOW, width + j] = left
-        values[COST, width + j] = table[row, atom]
-        _attach(links, width + j, atom)
-    links[DEPTH, atom] = 0
-    values[SAFE, atom] = values[POTENTIAL, atom] = values[NOISE, atom] = values[FLOW, atom] = 0.0
-    return atom
+            left, arc, n_open = max(left - room, 0.0), arc + 1, n_open - 1
+        hang(tree, arc, width + j, atom, table[row, atom], left)
+        values[MASS, atom] -= left
+        arc += 1
+    schedule(tree, atom)
 
 
 @helper
-def _refresh(links: Links, values: Floats, top: int) -> None:
-    """Recompute depths and potentials from `top` down. Updating them would build up error."""
-    none, node = links.shape[1] - 1, np.uint32(top)
-    while True:
-        parent = links[PARENT, node]
-        potential = values[COST, node] - values[POTENTIAL, parent]
-        noise = values[NOISE, parent] + 4 * EPS * abs(potential)
-        values[POTENTIAL, node], values[NOISE, node] = potential, noise
-        values[SAFE, node] = potential - noise
-        links[DEPTH, node] = links[DEPTH, parent] + 1
-        if links[CHILD, node] != none:
-            node = links[CHILD, node]
-            continue
-        while node != top and links[NEXT, node] == none:
-            node = links[PARENT, node]
-        if node == top:
-            return
-        node = links[NEXT, node]
+def _price(tree: Tree, table: Floats, index: Ints, j: int, limit: float) -> tuple[float, Any, int]:
+    """Price blocks of points from `j` on, until one has an arc below `limit` or all are seen.
 
-
-@helper
-def _pivot(links: Links, values: Floats, point: int, atom: int, cost: float, width: int) -> int:
-    """Bring the arc from `point` to `atom` into the tree, and return the subtree that moved."""
-    # Flow falls on the arcs of points above `point` and of atoms above `atom`. Of those that reach
-    # zero first, the last on the way round the cycle from its apex leaves.
-    u, v = np.uint32(point), np.uint32(atom)
-    room_u = room_v = np.inf
-    leaving_u, leaving_v = u, v
-    while u != v:
-        if links[DEPTH, u] > links[DEPTH, v]:
-            if u >= width and values[FLOW, u] < room_u:
-                room_u, leaving_u = values[FLOW, u], u
-            u = links[PARENT, u]
-        else:
-            if v < width and values[FLOW, v] <= room_v:
-                room_v, leaving_v = values[FLOW, v], v
-            v = links[PARENT, v]
-    flow = min(room_u, room_v)
-    if flow > 0.0:
-        for node in (np.uint32(point), np.uint32(atom)):
-            change = -flow
-            while node != u:
-                values[FLOW, node] += change
-                node, change = links[PARENT, node], -change
-
-    # Turn round the path from the entering arc to the leaving one.
-    if room_v <= room_u:
-        top, parent, leaving = np.uint32(atom), np.uint32(point), leaving_v
-    else:
-        top, parent, leaving = np.uint32(point), np.uint32(atom), leaving_u
-    node = top
-    while parent != leaving:
-        above, before, after = links[PARENT, node], links[PREVIOUS, node], links[NEXT, node]
-        links[PREVIOUS, after] = before
-        links[NEXT, before] = after
-        if links[CHILD, above] == node:
-            links[CHILD, above] = after
-        _attach(links, node, parent)  # type: ignore[arg-type]
-        values[FLOW, node], flow = flow, values[FLOW, node]
-        values[COST, node], cost = cost, values[COST, node]
-        node, parent = above, node
-    return top  # type: ignore[return-value]
-
-
-@helper
-def _optimise(table: Floats, index: Ints, links: Links, values: Floats, max_pivots: int) -> bool:
-    """Pivot until no arc prices below zero, and tell whether that was reached."""
-    width, n_points = table.shape[1], len(index)
-    block = max(BLOCK_ARCS // width, 6)
-    j = 0
-    for _ in range(max_pivots + 1):
-        best, best_minimum, point = 0.0, 0.0, -1
-        for seen in range(n_points):
-            if seen >= block and point >= 0:
-                break
-            lowest = _row_minimum(table, index[j], values)
-            reduced = lowest - values[SAFE, width + j]
-            if reduced < best:
-                best, best_minimum, point = reduced, lowest, j
+    Return the least reduced cost, or `limit`; its point; and the point to go on from.
+    """
+    values, width, n_points = tree.values, tree.width, len(index)
+    block = min(max(BLOCK_ARCS // width, BLOCK_POINTS), n_points)
+    best, points = splat(limit), splat(0)
+    for _ in range(0, n_points, block):
+        for _ in range(block):
+            row, lowest = index[np.uint64(j)] * width, splat(np.inf)
+            for i in range(0, width, LANES):
+                lowest = minimum(load(table, row + i) - load(values, i), lowest)
+            lowest -= values[SAFE, np.uint64(width + j)]
+            points = if_less(lowest, best, j, points)
+            best = minimum(lowest, best)
             j = j + 1 if j + 1 < n_points else 0
-        if point < 0:
-            return True
-        atom = _row_argmin(table, index[point], values, best_minimum)
-        top = _pivot(links, values, width + point, atom, table[index[point], atom], width)
-        _refresh(links, values, top)
-    return False
+        if least(best) < limit:
+            break
+    return least(best), place_of_least(best, points), j
 
 
 @helper
-def _weigh(
-    links: Links, values: Floats, root: int, supply: Floats, demand: Floats, width: int
-) -> None:
-    """Overwrite each safe potential with the total mass of the node's subtree."""
-    for i in range(len(demand)):
-        values[SAFE, i] = demand[i]
-    for j in range(len(supply)):
-        values[SAFE, width + j] = supply[j]
-    none, node, descending = links.shape[1] - 1, np.uint32(root), True
-    while descending or node != root:
-        if descending and links[CHILD, node] != none:
-            node = links[CHILD, node]
-            continue
-        values[SAFE, links[PARENT, node]] += values[SAFE, node]
-        descending = links[NEXT, node] != none
-        node = links[NEXT, node] if descending else links[PARENT, node]
+def _optimise(tree: Tree, table: Floats, index: Ints, max_pivots: int) -> bool:
+    """Pivot until no arc prices below zero at fresh potentials, and tell if that was reached."""
+    j, size, fresh, n_pivots = 0, refresh(tree), True, 0
+    while n_pivots <= max_pivots:
+        limit = 0.0 if fresh else -DRIFT * size
+        reduced, point, j = _price(tree, table, index, j, limit)
+        if reduced < limit:
+            atom = _cheapest_atom(table, index[point], tree.values)
+            pivot(tree, tree.width + point, atom, table[index[point], atom], reduced)
+            size, fresh, n_pivots = size - reduced, False, n_pivots + 1
+        elif fresh:
+            return True
+        else:
+            size, fresh = refresh(tree), True
+    return False
 
 
 @kernel
@@ -255,7 +157,7 @@ def solve_samples(
     offsets: Ints,
     demand: Floats,
     pivots_per_node: int,
-    links: Links,
+    links: Ints,
     values: Floats,
     out: Output,
 ) -> int:
@@ -264,39 +166,33 @@ def solve_samples(
     Sample ``t`` has the masses ``supplies[offsets[t]:offsets[t + 1]]``, and row ``r`` costs
     ``table[index[r], i]`` at atom ``i``.
     """
-    width, n_atoms, n_arcs = table.shape[1], len(demand), 0
+    width, n_atoms, n_kept = table.shape[1], len(demand), 0
     for t in range(len(offsets) - 1):
         rows, supply = index[offsets[t] : offsets[t + 1]], supplies[offsets[t] : offsets[t + 1]]
         n_nodes = n_atoms + len(rows)
-        root = _start(table, rows, supply, demand, links, values)
-        child = links[CHILD, root]
-        while child != links.shape[1] - 1:
-            _refresh(links, values, child)
-            child = links[NEXT, child]
-        optimal = _optimise(table, rows, links, values, pivots_per_node * n_nodes)
-
-        _weigh(links, values, root, supply, demand, width)
+        tree = Tree(links, values, width, width + len(rows), n_nodes - 1)
+        _start(tree, table, rows, supply, demand)
+        if not _optimise(tree, table, rows, pivots_per_node * n_nodes):
+            out.errors[t] = np.nan
+            continue
+        weigh(tree, supply, demand)
         cost = size = noise = 0.0
-        for k in range(n_nodes):
-            node = k if k < n_atoms else width + k - n_atoms
-            if node == root:
-                continue
-            parent, flow = np.int64(links[PARENT, node]), values[FLOW, node]
+        for arc in range(tree.n_arcs):
+            (node, parent), flow = child_and_parent(links, arc), values[FLOW, arc]
             atom, j = min(node, parent), max(node, parent) - width
             # Less than this is the rounding of the masses, which a huge cost must not magnify.
             # An arc's flow is what either side of it leaves over, so the lighter side sets that.
-            side = min(values[SAFE, node], 2.0 - values[SAFE, node])
+            side = min(values[MASS, node], 2.0 - values[MASS, node])
             if flow > 4 * EPS * max(side, n_nodes * min(supply[j], demand[atom])):
-                cost += flow * values[COST, node]
-                size += flow * abs(values[COST, node])
+                cost += flow * values[COST, arc]
+                size += flow * abs(values[COST, arc])
                 noise += flow * (values[NOISE, node] + values[NOISE, parent])
                 if len(out.potentials):
-                    out.rows[n_arcs], out.atoms[n_arcs] = offsets[t] + j, atom
-                    out.flows[n_arcs] = flow
-                    n_arcs += 1
-        out.costs[t] = cost
-        out.errors[t] = 2 * noise / max(size, 5e-324) if optimal else np.nan
+                    out.rows[n_kept], out.atoms[n_kept] = offsets[t] + j, atom
+                    out.flows[n_kept] = flow
+                    n_kept += 1
+        out.costs[t], out.errors[t] = cost, 2 * noise / max(size, 5e-324)
         if len(out.potentials):
             for i in range(n_atoms):
                 out.potentials[t, i] = values[POTENTIAL, i]
-    return n_arcs
+    return n_kept
