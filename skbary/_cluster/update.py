@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._cluster.assignment import drift
-from skbary._cluster.draft import draft_masses
+from skbary._cluster.draft import draft_cloud, draft_masses
 from skbary._cluster.problem import Centre, Problem
 from skbary._ipm.settings import Monitor, Settings, Solution
 from skbary._measures.batch import Batch
@@ -19,8 +19,8 @@ from skbary._transport.pairs import transport_costs
 #: The barycenters' tolerance while labels still move, when more digits would be thrown away.
 LOOSE_TOL = 1e-2
 
-#: A barycenter takes about as long as this many pairs for each member, and a draft as one.
-SOLVE_PAIRS = 10
+#: A barycenter and a draft take about as long as this many pairs for each member.
+SOLVE_PAIRS, DRAFT_PAIRS = 10, 1
 
 
 class Recipe(NamedTuple):
@@ -38,16 +38,15 @@ class Recipe(NamedTuple):
             return self
         return self._replace(settings=replace(self.settings, tol=LOOSE_TOL), final=False)
 
-    def draft_atoms(self, problem: Problem) -> Floats | None:
-        """Return the support if an entropic barycenter will do and no solver has been chosen."""
-        if self.final or self.settings.solver != "auto" or self.plan.free:
-            return None
-        batch = problem.batch
-        return self.plan.fixed if batch.on_bins and not problem.cost.on_line(batch) else None
+    def drafts(self, problem: Problem) -> bool:
+        """Tell whether a stand-in will do, no solver has been chosen, and the data may have one."""
+        if self.final or self.settings.solver != "auto" or problem.cost.on_line(problem.batch):
+            return False
+        return self.plan.free or (self.plan.fixed is not None and problem.batch.on_bins)
 
     def member_work(self, problem: Problem) -> float:
         """Return about how many nanoseconds a centre takes for each member of its cluster."""
-        n_pairs = SOLVE_PAIRS if self.draft_atoms(problem) is None else 1
+        n_pairs = DRAFT_PAIRS if self.drafts(problem) else SOLVE_PAIRS
         return float(n_pairs * problem.pair_work(self.plan.n_atoms or 1))
 
     def allows(self, centre: Centre) -> bool:
@@ -89,21 +88,40 @@ def update_centre(
     """Solve for the barycenter of `members`, and take it if it beats their `old` centre."""
     batch, weights = problem.batch.take(members), problem.weights[members]
     weights = weights / weights.sum()
-    tol, gap = recipe.settings.tol, np.inf
-    atoms, draft = recipe.draft_atoms(problem), None
-    if atoms is not None:
-        draft = draft_masses(batch, weights, problem.cost, atoms, float(weights @ old_costs))
-    if atoms is not None and draft is not None:
-        new = Centre(atoms, draft)
+    start = old if warm and recipe.resumes(old) else None
+    tol, gap, draft = recipe.settings.tol, np.inf, None
+    if recipe.drafts(problem):
+        draft = _draft(batch, weights, problem.cost, recipe.plan, start, float(weights @ old_costs))
+    if draft is not None:
+        new, costs = draft
     else:
-        start = old if warm and recipe.resumes(old) else None
         solution = _solve(batch, weights, problem.cost, recipe, start, monitor or Monitor())
         new, gap = Centre(solution.atoms, solution.masses), solution.gap
         tol = 0.0 if solution.solver == "line" else tol
-    costs = transport_costs(batch, problem.cost, *new)
+        costs = transport_costs(batch, problem.cost, *new)
     if recipe.allows(old) and weights @ costs >= weights @ old_costs:
         return Update(None, old_costs, 0.0, tol, gap)
     return Update(new, costs, drift(problem, old, new), tol, gap)
+
+
+def _draft(
+    batch: Batch,
+    weights: Floats,
+    cost: Cost,
+    plan: SupportPlan,
+    start: Centre | None,
+    to_beat: float,
+) -> tuple[Centre, Floats] | None:
+    """Return a stand-in for the barycenter and the exact costs to it, where there is one."""
+    if plan.free:
+        if start is None or not start.masses.all():
+            return None  # Only the full search finds a use for spare atoms.
+        return draft_cloud(batch, weights, cost, start)
+    assert plan.fixed is not None
+    masses = draft_masses(batch, weights, cost, plan.fixed, to_beat)
+    if masses is None:
+        return None
+    return Centre(plan.fixed, masses), transport_costs(batch, cost, plan.fixed, masses)
 
 
 def _solve(

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from skbary._ipm.shard import Flows, Shard
 from skbary._ipm.team import Team
 from skbary._native.arrays import Floats, Ints
-from skbary._transport.pairs import transport_plans
+from skbary._transport.pairs import Plans, transport_plans
 
 #: Of each row of an interior plan, the arcs that count towards a median: the largest few.
 _VISIBLE = 3
@@ -22,9 +22,13 @@ _WEISZFELD_STEPS, _WEISZFELD_TOL = 50, 1e-6
 def transport(shard: Shard, atoms: Floats, masses: Floats) -> float:
     """Keep the flows of optimal plans to a barycenter, and return their cost."""
     plans = transport_plans(shard.batch, shard.cost, atoms, masses)
+    keep_flows(shard, plans)
+    return float(shard.weights @ plans.costs)
+
+
+def keep_flows(shard: Shard, plans: Plans) -> None:
     weights = np.repeat(shard.weights, shard.batch.sizes)[plans.rows]
     shard.flows = Flows(plans.rows, plans.atoms, plans.flows * weights)
-    return float(shard.weights @ plans.costs)
 
 
 def move(team: Team, atoms: Floats, metric: str | None) -> Floats:
@@ -52,7 +56,7 @@ def group_sums(groups: Ints, weights: Floats, values: Floats, n_groups: int) -> 
 
 
 def served_points(shard: Shard) -> Floats:
-    return shard.batch.pool[shard.batch.index[shard.flows.rows]]
+    return shard.batch.points_of(shard.batch.index[shard.flows.rows])
 
 
 def _shifted(atoms: Floats, sums: Floats, masses: Floats) -> Floats:
@@ -62,7 +66,8 @@ def _shifted(atoms: Floats, sums: Floats, masses: Floats) -> Floats:
 def _offset_sums(shard: Shard, atoms: Floats) -> tuple[Floats, Floats]:
     """Sum offsets and not points, so that an atom which is in place does not move by rounding."""
     _, served_by, masses = shard.flows
-    sums = group_sums(served_by, masses, served_points(shard) - atoms[served_by], len(atoms))
+    offsets = served_points(shard) - atoms.take(served_by, axis=0)
+    sums = group_sums(served_by, masses, offsets, len(atoms))
     return sums, np.bincount(served_by, masses, len(atoms)).astype(np.float64)
 
 
@@ -98,7 +103,7 @@ def _geometric_medians(team: Team, atoms: Floats, n_steps: int = _WEISZFELD_STEP
 
 def _pulls(shard: Shard, atoms: Floats) -> tuple[Floats, Floats, Floats, float]:
     _, served_by, masses = shard.flows
-    offsets = served_points(shard) - atoms[served_by]
+    offsets = served_points(shard) - atoms.take(served_by, axis=0)
     distances = np.linalg.norm(offsets, axis=1)
     pulls = masses / np.where(distances > 0, distances, np.inf)
     force = group_sums(served_by, pulls, offsets, len(atoms))
@@ -110,7 +115,9 @@ def _pulls(shard: Shard, atoms: Floats) -> tuple[Floats, Floats, Floats, float]:
 
 def _distance_sums(shard: Shard, atoms: Floats) -> Floats:
     _, served_by, masses = shard.flows
-    distances = np.linalg.norm(served_points(shard) - atoms[served_by], axis=1, keepdims=True)
+    distances = np.linalg.norm(
+        served_points(shard) - atoms.take(served_by, axis=0), axis=1, keepdims=True
+    )
     return group_sums(served_by, masses, distances, len(atoms))[:, 0]
 
 
@@ -128,7 +135,7 @@ class _Nearest:
 
 def _nearest_points(shard: Shard, atoms: Floats) -> _Nearest:
     served_by, points = shard.flows.atoms, served_points(shard)
-    distances = np.linalg.norm(points - atoms[served_by], axis=1)
+    distances = np.linalg.norm(points - atoms.take(served_by, axis=0), axis=1)
     nearest = _Nearest(atoms.copy(), np.full(len(atoms), np.inf))
     np.minimum.at(nearest.distances, served_by, distances)
     winners = distances == nearest.distances[served_by]

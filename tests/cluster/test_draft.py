@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from sklearn.datasets import load_digits
 
-from skbary import grid
-from skbary._cluster.draft import draft_masses
+from skbary import Measure, grid
+from skbary._cluster.draft import draft_cloud, draft_masses
+from skbary._cluster.problem import Centre
 from skbary._validation import read_problem
 from tests.oracles import highs_objective, rescore
 
@@ -24,3 +25,31 @@ def test_a_draft_is_nearly_optimal(metric):
 def test_very_sparse_histograms_are_not_made_dense():
     reading, cost = read_problem(np.eye(100), grid(10, 10), "sqeuclidean")
     assert draft_masses(reading.batch, np.full(100, 0.01), cost, grid(10, 10), 30.0) is None
+
+
+def draft_from(measures, weights, metric, start):
+    reading, cost = read_problem([Measure(*measure) for measure in measures], None, metric)
+    return draft_cloud(reading.batch, weights, cost, start)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock"])
+def test_a_free_draft_descends_and_its_costs_are_exact(metric):
+    rng = np.random.default_rng(0)
+    measures = [(rng.normal(size=(n, 2)), rng.dirichlet(np.ones(n))) for n in range(3, 12)]
+    weights = rng.dirichlet(np.ones(9))
+    centre = Centre(rng.normal(size=(4, 2)), rng.dirichlet(np.ones(4)))
+    objectives = [rescore(measures, *centre, weights, metric)]
+    for _ in range(5):
+        centre, costs = draft_from(measures, weights, metric, centre)
+        exact = [rescore([measure], *centre, np.ones(1), metric) for measure in measures]
+        assert costs == pytest.approx(exact, rel=1e-9)
+        objectives.append(weights @ costs)
+    assert np.all(np.diff(objectives) <= 0)
+    assert objectives[-1] < 1.02 * highs_objective(measures, centre.atoms, weights, metric)
+
+
+def test_a_free_draft_leaves_a_perfect_centre_alone():
+    start = Centre(np.array([[0.0, 1], [2, 3]]), np.array([0.25, 0.75]))
+    centre, costs = draft_from([start, start], np.full(2, 0.5), "sqeuclidean", start)
+    assert centre is start
+    assert not costs.any()
