@@ -14,12 +14,15 @@ from skbary._native.arrays import Floats, Ints
 #: The arcs that a round chooses for each row or atom. Fewer cost more rounds than they save,
 #: and a round that fails suggests that this problem needs more.
 WIDTH, _GROWTH = 14, 1.25
+#: The same for a start from a nearby barycenter, whose potentials are better than a blurry one's.
+NEAR_WIDTH = 8
 #: The first round's ``Σ X ∘ S`` as a share of the guess's cost, and a later one's in gaps.
-_FIRST_START, _LATER_START = 0.45, 3.0
+_FIRST_START, _LATER_START = 0.9, 3.0
 #: They are raised for problems with more skew than this.
 _USUAL_SKEW = 3.0
-#: A start below this share of the objective is too near the boundary to regain feasibility.
-_COLDEST = 1e-2
+#: A later start lies between these shares of the objective. Below, it is too near the boundary
+#: to regain feasibility.
+_COLDEST, _HOTTEST = 1e-2, 0.15
 #: After the first round, an atom is dropped if its mass is below this times its relative reduced
 #: cost. Nothing is dropped later, so rounds cannot cycle.
 _DROP = 2e-3
@@ -45,7 +48,7 @@ def screening_pays(problem: Problem, guess: Floats) -> bool:
     return n_atoms >= _MANY_ATOMS or (n_atoms >= _FEW_ATOMS and bool(density <= _SPARSE))
 
 
-def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
+def presolve(descent: Descent, problem: Problem, guess: Floats, first_width: float) -> int:
     """Work in rounds from the masses `guess`, and return the number of atoms in the last.
 
     The LP is left unsolved if screening fails or floating point gives out.
@@ -63,7 +66,7 @@ def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
     for n_rounds in range(_ROUNDS):
         # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
         kept = kept[np.lexsort((atoms[kept] @ axis, kept == masses.argmax()))]
-        width = WIDTH * fineness(problem) * _GROWTH**n_rounds
+        width = first_width * fineness(problem) * _GROWTH**n_rounds
         sparse = width <= _SPARSE_ARCS * min(problem.batch.sizes.mean(), len(kept))
         check_room(
             team, problem, descent.settings, len(atoms), len(kept), width if sparse else None
@@ -86,7 +89,7 @@ def presolve(descent: Descent, problem: Problem, guess: Floats) -> int:
             kept = np.flatnonzero(masses > np.maximum(_DROP * best.imbalance / scale, 0.0))
         kept = _with_missed_atoms(np.union1d(kept, masses.argmax()), best.reduced_costs)
         gap = max(state.dual_objective - best.lower, state.products)
-        products = min(max(_LATER_START * gap, _COLDEST * scale), _FIRST_START * scale / 3)
+        products = min(max(_LATER_START * gap, _COLDEST * scale), _HOTTEST * scale)
     return len(kept)
 
 
