@@ -6,6 +6,8 @@ mountaindat.d2 holds the colours and textures of 2,000 photographs, by Jianbo Ye
 (github.com/bobye/d2_kmeans). The digits are scikit-learn's, by Alpaydin and Kaynak.
 """
 
+from itertools import product
+from operator import itemgetter
 from pathlib import Path
 from unittest import mock
 
@@ -18,6 +20,7 @@ from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
 from skbary import Measure, WassersteinKMeans, grid, read_d2
+from skbary._cluster.problem import Problem
 from skbary._transport import pairs
 from skbary._transport.simplex import Output
 
@@ -124,22 +127,31 @@ def pot_simplex(costs, index, supplies, offsets, demand, *, plans):
     return Output(np.array(values), errors, np.array(potentials), rows, atoms, flows[rows, atoms])
 
 
+def fit_through_pot(X, pair_scale, **params):
+    """Time a fit with POT's simplex, whose slower pairs may be worth threads sooner than ours."""
+    pair_work = Problem.pair_work
+    with (
+        mock.patch.object(pairs, "_simplex", pot_simplex),
+        mock.patch.object(Problem, "pair_work", lambda *args: pair_scale * pair_work(*args)),
+    ):
+        return timed_fit(X, **params)
+
+
 def simplex(args):
     """Whole runs with our network simplex, and with an adapter over POT's"""
-    row = table("Data", "POT's (s)", "Iterations", "Ours (s)", "Iterations", "Speed-up")
+    row = table("Data", "Threads", "POT's (s)", "Iterations", "Ours (s)", "Iterations", "Speed-up")
     images = np.concatenate([mnist(digit, 2 if args.quick else 20) for digit in range(10)])
     large = "200 MNIST, k-means++", images, {"bins": grid(28, 28), "max_iter": MAX_ITER}
     given_starts = list(real_problems(args))
     seeded = [(f"{name}, k-means++", X, p | {"init": "k-means++"}) for name, X, p in given_starts]
-    for name, X, params in *given_starts, *seeded, large:
-        ours = theirs = np.inf
-        for _ in range(3):  # By turns, so that a slow spell of the machine hits both.
-            model, seconds = timed_fit(X, **params)
-            ours = min(ours, seconds)
-            with mock.patch.object(pairs, "_simplex", pot_simplex):
-                adapted, seconds = timed_fit(X, **params)
-            theirs = min(theirs, seconds)
-        row(name, theirs, adapted.n_iter_, ours, model.n_iter_, theirs / ours)
+    for (name, X, params), n_jobs in product([*given_starts, *seeded, large], (1, 2)):
+        ours, theirs = [], []
+        for _ in range(1 if args.quick else 5):  # By turns, so that a slow spell hits both.
+            ours.append(timed_fit(X, n_jobs=n_jobs, **params))
+            for pair_scale in (1,) if n_jobs == 1 else (1, 4):
+                theirs.append(fit_through_pot(X, pair_scale, n_jobs=n_jobs, **params))
+        (model, fast), (adapted, slow) = (min(runs, key=itemgetter(1)) for runs in (ours, theirs))
+        row(name, n_jobs, slow, adapted.n_iter_, fast, model.n_iter_, slow / fast)
 
 
 def bumps(centres, widths, n_bins, n_draws, rng):
