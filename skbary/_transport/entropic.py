@@ -15,7 +15,10 @@ from skbary._native.jit import helper, kernel
 FLOOR, LOG_RANGE = 1e-100, 288.0
 
 # A double's bits, read as an integer, are its binary logarithm interpolated between powers of two.
-_BINADE, _BIAS = 2.0**52, 1023.0
+# They are converted by way of the mantissa of 2**20 + 1023 + logarithm, which holds the same bits
+# 20 places lower, as only AVX-512 converts between integers and doubles in vectors.
+_SHIFT = 20
+_OFFSET, _EXPONENT = 2.0**_SHIFT + 1023, (1023 + _SHIFT) << 52
 
 
 class Projections:
@@ -54,7 +57,7 @@ class Projections:
 
 @helper
 def _log2(x: float) -> float:
-    rough = np.float64(x).view(np.int64) / _BINADE - _BIAS
+    rough = np.int64(np.float64(x).view(np.int64) >> _SHIFT | _EXPONENT).view(np.float64) - _OFFSET
     part = rough - np.floor(rough)
     return float(rough + part * (1.0 - part) * (0.43807 + part * (-0.23669 + part * 0.08031)))
 
@@ -63,7 +66,7 @@ def _log2(x: float) -> float:
 def _exp2(x: float) -> float:
     part = x - np.floor(x)
     rough = x - part * (1.0 - part) * (0.30700 + part * (0.06544 + part * 0.01369))
-    return float(np.int64((rough + _BIAS) * _BINADE).view(np.float64))
+    return float(np.int64(np.float64(rough + _OFFSET).view(np.int64) << _SHIFT).view(np.float64))
 
 
 @kernel
