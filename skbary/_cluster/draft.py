@@ -18,11 +18,11 @@ from skbary._transport.pairs import transport_plans
 from skbary.backends.builtin import Auto
 
 #: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
-#: eighth, the kernel's entries leave the range of floats. Less blur needs more steps.
-STEPS = (6, 9, 13, 18)
+#: eighth, the kernel's entries leave the range of floats.
+STAGES, STEPS = 4, 7
 
 #: Over-relaxation of the projections.
-RELAXATION = 1.6
+RELAXATION = 1.7
 
 #: An atom with less than this share of the heaviest one's mass is only blur.
 NEGLIGIBLE = 1e-3
@@ -60,8 +60,8 @@ def draft_masses(
     histograms[owners, (np.cumsum(used) - 1)[batch.index]] = batch.masses
 
     projections = Projections(histograms, weights, costs - cheapest[:, None], blur)
-    for steps in STEPS:
-        projections.step(steps, RELAXATION)
+    for _ in range(STAGES):
+        projections.step(STEPS, RELAXATION)
         masses = projections.masses
         projections.sharpen(np.flatnonzero(masses > NEGLIGIBLE * masses.max()))
     draft = np.zeros(len(atoms))

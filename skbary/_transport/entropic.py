@@ -35,6 +35,7 @@ class Projections:
         self.kept = np.arange(costs.shape[1])
         self._use(np.exp(np.minimum(costs, -np.log(FLOOR) * blur) / -blur))
         self.logs = np.zeros((len(histograms), len(self.kept)))
+        self._coarser: Floats | None = None
 
     def _use(self, gibbs: Floats) -> None:
         self.gibbs, self.transposed = np.ascontiguousarray(gibbs), np.ascontiguousarray(gibbs.T)
@@ -49,10 +50,15 @@ class Projections:
         self.masses = masses / masses.sum()
 
     def sharpen(self, stay: Ints) -> None:
-        """Halve the blur, and keep only the atoms at the places `stay`."""
+        """Halve the blur, and keep only the atoms at the places `stay`.
+
+        The logarithms are nearly linear in ``1 / blur``, so the last two stages predict the next.
+        """
         self.kept, self.masses = self.kept[stay], self.masses[stay]
         self._use(np.maximum(self.gibbs[:, stay] ** 2, FLOOR))
-        self.logs = np.ascontiguousarray(2 * self.logs[:, stay])
+        logs = self.logs.take(stay, axis=1)
+        self.logs = 2 * logs if self._coarser is None else 3 * logs - 2 * self._coarser.take(stay, 1)
+        self._coarser = logs
 
 
 @helper
