@@ -15,7 +15,8 @@ from skbary._native.arrays import Floats, Ints
 #: and a round that fails suggests that this problem needs more.
 WIDTH, _GROWTH = 14, 1.25
 #: The same for a start from a nearby barycenter, whose potentials are better than a blurry one's.
-NEAR_WIDTH = 8
+#: That helps under squared cost only: the others have many ties, and the optimum uses many arcs.
+NEAR_WIDTH = 6
 #: The first round's ``Σ X ∘ S`` as a share of the guess's cost, and a later one's in gaps.
 _FIRST_START, _LATER_START = 0.9, 3.0
 #: They are raised for problems with more skew than this.

@@ -6,7 +6,9 @@ import numpy as np
 
 from skbary._ipm.bounds import extend
 from skbary._ipm.shard import Shard
-from skbary._native.arrays import Bools, Floats, Ints, offsets_of, padded
+from skbary._native.arrays import LANES, Bools, Floats, Ints, offsets_of, pad, padded
+from skbary._native.jit import kernel
+from skbary._native.lanes import least, load, minimum, splat, store
 from skbary._transport.pairs import simplex_plans
 from skbary.backends.blocks import Arcs
 
@@ -44,22 +46,21 @@ def choose_arcs(shard: Shard, kept: Ints, width: float) -> None:
     """
     old_rows, old_atoms, old_masses = _old_arcs(shard, kept)
     shard.close()
-    shard.kept, offsets = kept, shard.batch.offsets
-    cuts = np.searchsorted(old_rows, offsets)
+    shard.kept, offsets = kept, shard.batch.offsets.tolist()
+    old_cells, cuts = old_rows * len(kept) + old_atoms, np.searchsorted(old_rows, offsets).tolist()
     cells = []
     for first, last, table, index in shard.kept_tables():
-        table = table[:, : len(kept)]
+        potentials = pad(shard.potentials[first:last, kept] / shard.gains[first:last, None])
         for t in range(first, last):
-            reduced = table[index[offsets[t] - offsets[first] : offsets[t + 1] - offsets[first]]]
-            reduced -= shard.potentials[t, kept] / shard.gains[t]
-            chosen = _cheapest(reduced, width)
-            old = slice(cuts[t], cuts[t + 1])
-            chosen[old_rows[old] - offsets[t], old_atoms[old]] = chosen[:, -1] = True
-            cells.append(np.flatnonzero(chosen) + offsets[t] * len(kept))
+            rows = index[offsets[t] - offsets[first] : offsets[t + 1] - offsets[first]]
+            chosen = _cheapest(table, rows, potentials[t - first], len(kept), width)
+            chosen[:, -1] = True
+            corner = offsets[t] * len(kept)
+            chosen.put(old_cells[cuts[t] : cuts[t + 1]] - corner, True)
+            cells.append(chosen.ravel().nonzero()[0] + corner)
     chosen_cells = np.concatenate(cells)
-    shard.arcs, places = _lay_out(offsets, chosen_cells, len(kept))
+    shard.arcs, places = _lay_out(shard.batch.offsets, chosen_cells, len(kept))
     if len(old_rows):
-        old_cells = old_rows * len(kept) + old_atoms
         shard.inherited = places[np.searchsorted(chosen_cells, old_cells)], old_masses
 
 
@@ -79,15 +80,34 @@ def _old_arcs(shard: Shard, kept: Ints) -> tuple[Ints, Ints, Floats]:
     return rows, atoms[stays], X * (shard.iterate.a[rows] / np.bincount(rows, X)[rows])
 
 
-def _cheapest(reduced: Floats, width: float) -> Bools:
-    """Mark the least entries of one input, and the least of each column."""
-    reduced -= reduced.min(axis=1, keepdims=True)
-    sample = reduced.ravel()[:: reduced.size // _SAMPLE | 1]
-    rank = min(int(len(sample) * width / min(reduced.shape)), len(sample) - 1)
-    chosen: Bools = reduced <= np.partition(sample, rank)[rank]
-    bare = np.flatnonzero(~chosen.any(axis=0))
-    chosen[reduced[:, bare].argmin(axis=0), bare] = True
+def _cheapest(table: Floats, rows: Ints, potentials: Floats, n_atoms: int, width: float) -> Bools:
+    """Mark one input's arcs of least reduced cost, and the least for each atom."""
+    reduced, by_atom = np.empty((len(rows), len(potentials))), np.empty(len(potentials))
+    _reduce(table, rows, potentials, reduced, by_atom)
+    sample = reduced.ravel()[:: reduced.size // _SAMPLE | 1].copy()
+    share = min(width / min(len(rows), n_atoms), 1.0) * n_atoms / len(potentials)
+    rank = min(int(len(sample) * share), len(sample) - 1)
+    sample.partition(rank)
+    chosen: Bools = reduced[:, :n_atoms] <= np.maximum(by_atom[:n_atoms], sample[rank])
     return chosen
+
+
+@kernel
+def _reduce(
+    table: Floats, rows: Ints, potentials: Floats, reduced: Floats, by_atom: Floats
+) -> None:
+    """Write the reduced costs, which are zero at each row's least, and each atom's least."""
+    width = len(potentials)
+    for i in range(0, width, LANES):
+        store(by_atom, i, np.inf)
+    for j, row in enumerate(rows):
+        lowest = splat(np.inf)
+        for i in range(0, width, LANES):
+            lowest = minimum(load(table, row * width + i) - load(potentials, i), lowest)
+        for i in range(0, width, LANES):
+            costs = load(table, row * width + i) - load(potentials, i) - least(lowest)
+            store(reduced, j * width + i, costs)
+            store(by_atom, i, minimum(costs, load(by_atom, i)))
 
 
 def _lay_out(first: Ints, cells: Ints, n_atoms: int) -> tuple[Arcs, Ints]:
@@ -95,7 +115,8 @@ def _lay_out(first: Ints, cells: Ints, n_atoms: int) -> tuple[Arcs, Ints]:
     rows, atoms = np.divmod(cells, n_atoms)
     counts = np.bincount(rows)
     starts = offsets_of(padded(counts))
-    spread = np.zeros(starts[-1], dtype=np.int32)
+    # Fillers add zero to different atoms, so that one addition need not wait for the last.
+    spread = np.tile(np.arange(LANES, dtype=np.int32) % n_atoms, starts[-1] // LANES)
     places = (starts - offsets_of(counts))[rows] + np.arange(len(cells))
     spread[places] = atoms
     return Arcs(first, starts, counts, spread, n_atoms), places

@@ -35,7 +35,8 @@ def solve_lp(
     if settings.presolve and not descent.solved:
         start = guess_masses(problem, atoms, monitor) if large and guess is None else guess
         if start is not None and screening_pays(problem, start):
-            width = WIDTH if guess is None else NEAR_WIDTH
+            near = guess is not None and problem.cost.name == "sqeuclidean"
+            width = NEAR_WIDTH if near else WIDTH
             n_kept, screened = presolve(descent, problem, start, width), True
     if not (descent.solved or (screened and (descent.spent or best.gap <= FINE_GAP))):
         # Where the whole LP does not fit, what presolve has found stands, with its gap.
