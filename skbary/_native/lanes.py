@@ -6,7 +6,7 @@ out. LLVM lowers them to the registers that the processor has.
 
 Positions are flat offsets into C-contiguous arrays and are not checked. A scalar may stand for
 either operand of a binary operation. Lanes of 32-bit integers have ``+ -``, `splat`, `load`,
-`store`, `minimum`, `maximum`, `if_less` and `least`.
+`store`, `minimum`, `maximum`, `if_less` and `least`; beside doubles they become doubles.
 """
 
 import operator
@@ -61,6 +61,8 @@ class _Emitter:
     def vector(self, arg: int, kind: Any = _lanes) -> Any:
         if self.kinds[arg] == kind:
             return self.values[arg]
+        if self.kinds[arg] == _int_lanes:
+            return self.builder.sitofp(self.values[arg], _VECTOR)
         return self.repeat(self.cast(arg, kind.element))
 
     def pair(self, first: int, second: int) -> tuple[Any, Any]:

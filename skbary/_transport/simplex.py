@@ -32,7 +32,7 @@ from skbary._transport.tree import (
 )
 
 #: The fewest arcs, and points, that are priced before the best arc enters.
-BLOCK_ARCS, BLOCK_POINTS = 512, 6
+BLOCK_ARCS, BLOCK_POINTS = 384, 6
 
 #: Between refreshes, an arc enters only if it gains this share of the potentials' size, which is
 #: far more than the rounding that they gather.
@@ -58,12 +58,12 @@ class Output(NamedTuple):
 def _cheapest_atom(table: Floats, row: int, values: Floats) -> Any:
     """Return the first ``argmin_i table[row, i] - values.flat[i]``: safe potentials come first."""
     width = table.shape[1]
-    lowest, atoms = splat(np.inf), splat(0)
+    lowest, atoms = splat(np.inf), splat(0.0)
     for i in range(0, width, LANES):
         reduced = load(table, row * width + i) - load(values, i)
-        atoms = if_less(reduced, lowest, load(LANE_NUMBERS, 0) + i, atoms)
+        atoms = if_less(reduced, lowest, i, atoms)
         lowest = minimum(reduced, lowest)
-    return place_of_least(lowest, atoms)
+    return place_of_least(lowest, atoms + load(LANE_NUMBERS, 0))
 
 
 @helper
@@ -116,7 +116,7 @@ def _price(tree: Tree, table: Floats, index: Ints, j: int, limit: float) -> tupl
     """
     values, width, n_points = tree.values, tree.width, len(index)
     block = min(max(BLOCK_ARCS // width, BLOCK_POINTS), n_points)
-    best, points = splat(limit), splat(0)
+    best, points = splat(limit), splat(0.0)
     for _ in range(0, n_points, block):
         for _ in range(block):
             row, lowest = index[np.uint64(j)] * width, splat(np.inf)

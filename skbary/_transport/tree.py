@@ -184,12 +184,10 @@ def _push(tree: Tree, flow: float) -> Any:
         change, old = load(links, CHANGE * stride + k), load(values, flows + k)
         trace = load(links, FORTH * stride + k) - load(links, BACK * stride + k)
         trace = if_less(change, 0, if_less(flow, old, NEVER, trace), NEVER)
-        leaving = if_less(trace, lowest, load(LANE_NUMBERS, 0) + k, leaving)
+        leaving = if_less(trace, lowest, k, leaving)
         lowest = minimum(trace, lowest)
-        store(
-            values, flows + k, if_less(change, 0, old - flow, if_less(0, change, old + flow, old))
-        )
-    return place_of_least(lowest, leaving)
+        store(values, flows + k, old + splat(flow) * change)
+    return place_of_least(lowest, leaving + load(LANE_NUMBERS, 0))
 
 
 @helper
