@@ -1,5 +1,6 @@
 """Array types, and allocation that suits the SIMD kernels."""
 
+import ctypes
 import math
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -26,7 +27,8 @@ def aligned_zeros(*shape: int) -> Floats:
     """Return zeros that start on a cache line, so that no load of whole lanes straddles two."""
     size = math.prod(shape)
     raw = np.zeros(size + LANES)
-    skip = -raw.ctypes.data // raw.itemsize % LANES
+    # Faster than `raw.ctypes.data`, which counts for the many small arrays.
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) // raw.itemsize % LANES
     return raw[skip : skip + size].reshape(shape)
 
 
@@ -42,7 +44,7 @@ def pad(values: Floats, fill: float = 0.0) -> Floats:
 def offsets_of(sizes: Any) -> Ints:
     """Return where each of some consecutive runs starts, and where the last one ends."""
     offsets = np.zeros(len(sizes) + 1, dtype=np.int64)
-    np.cumsum(sizes, out=offsets[1:])
+    np.add.accumulate(sizes, out=offsets[1:])
     return offsets
 
 

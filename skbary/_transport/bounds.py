@@ -41,9 +41,8 @@ class Sketch:
     extent: float
 
     @classmethod
-    def of(cls, batch: Batch, origin: Floats | None = None) -> "Sketch":
-        """Sketch a batch. Sketches can be compared if they share their `origin`."""
-        origin = batch.pool[batch.index[0]] if origin is None else origin
+    def of(cls, batch: Batch) -> "Sketch":
+        origin = batch.pool[batch.index[0]]
         n_slices = max(SKETCH_SIZE // batch.dim, 1)
         means = aligned_zeros(len(batch), padded(batch.dim * n_slices))
         owners = np.repeat(np.arange(len(batch)), batch.sizes)
@@ -59,7 +58,13 @@ class Sketch:
 
     def like(self, atoms: Floats, masses: Floats) -> "Sketch":
         """Sketch one more distribution, for comparison with these."""
-        return Sketch.of(Batch.of_clouds([atoms], [masses]), self.origin)
+        points, offsets, n_slices = atoms - self.origin, np.array([0, len(atoms)]), self.n_slices
+        means = aligned_zeros(1, self.means.shape[1])
+        for axis, order in enumerate(points.argsort(axis=0).T):
+            _slice_means(
+                points[order, axis], masses[order], offsets, n_slices, axis * n_slices, means
+            )
+        return Sketch(means, n_slices, self.origin, float(np.abs(points).max(axis=0).sum()))
 
     def distances(self, cost: Cost, centre: "Sketch", samples: Ints) -> Floats:
         """Return lower bounds on the distances from `centre` to the chosen samples."""

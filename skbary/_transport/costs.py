@@ -86,7 +86,9 @@ class Cost:
             if batch.on_bins:
                 used = np.zeros(len(batch.pool), dtype=bool)
                 used[index] = True
-                points, index = batch.pool[used], (np.cumsum(used) - 1)[index]
+                bins, places = used.nonzero()[0], np.empty(len(used), dtype=np.int64)
+                places[bins] = np.arange(len(bins))
+                points, index = batch.points_of(bins), places[index]
             else:
                 points, index = batch.points_of(index), np.arange(len(index))
             yield Block(first, last, pad(self.between(points, atoms), np.inf), index)
