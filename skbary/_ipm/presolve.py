@@ -16,7 +16,7 @@ from skbary._native.arrays import Floats, Ints
 WIDTH, _GROWTH = 14, 1.25
 #: The same for a start from a nearby barycenter, whose potentials are better than a blurry one's.
 #: That helps under squared cost only: the others have many ties, and the optimum uses many arcs.
-NEAR_WIDTH = 6
+_NEAR_WIDTH = 6
 #: The first round's ``Σ X ∘ S`` as a share of the guess's cost, and a later one's in gaps.
 _FIRST_START, _LATER_START = 0.9, 3.0
 #: They are raised for problems with more skew than this.
@@ -49,21 +49,23 @@ def screening_pays(problem: Problem, guess: Floats) -> bool:
     return n_atoms >= _MANY_ATOMS or (n_atoms >= _FEW_ATOMS and bool(density <= _SPARSE))
 
 
-def presolve(descent: Descent, problem: Problem, guess: Floats, first_width: float) -> int:
+def presolve(descent: Descent, problem: Problem, guess: Floats, near: bool) -> int:
     """Work in rounds from the masses `guess`, and return the number of atoms in the last.
 
-    The LP is left unsolved if screening fails or floating point gives out.
+    A `near` guess is the barycenter of similar inputs, and not a blurry one, so its plans are worth
+    starting from. The LP is left unsolved if screening fails or floating point gives out.
     """
     team, best, atoms = descent.team, descent.best, descent.atoms
     axis = _principal_axis(atoms, guess)
     team.run(screening.sort_rows, axis)
-    cost, pricing = team.run(screening.adopt, guess)
+    cost, pricing = team.run(screening.adopt, guess, near)
     kept = np.flatnonzero(guess)
     best.offer_masses(guess, cost)
     best.offer_potentials(pricing, kept)
     if descent.solved or descent.spent:
         return len(kept)
     masses, products, stalls = guess, _FIRST_START * max(abs(cost), best.spacing / 10), 0
+    first_width = _NEAR_WIDTH if near and problem.cost.name == "sqeuclidean" else WIDTH
     for n_rounds in range(_ROUNDS):
         # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
         kept = kept[np.lexsort((atoms[kept] @ axis, kept == masses.argmax()))]

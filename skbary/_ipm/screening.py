@@ -28,11 +28,15 @@ def sort_rows(shard: Shard, axis: Floats) -> None:
     shard.place(shard.atoms)
 
 
-def adopt(shard: Shard, masses: Floats) -> tuple[float, tuple[float, Floats, Floats]]:
-    """Transport exactly to `masses`. Return the cost, and the pricing of those potentials."""
+def adopt(shard: Shard, masses: Floats, near: bool) -> tuple[float, tuple[float, Floats, Floats]]:
+    """Transport exactly to `masses`. Return the cost, and the pricing of those potentials.
+
+    If the masses are `near` the optimum, the plans are kept for the first round to start from.
+    """
     live = np.flatnonzero(masses)
     plans = simplex_plans(shard.batch, shard.cost, shard.atoms[live], masses[live])
     assert plans.potentials is not None
+    shard.adopted = (plans.rows, live[plans.atoms], plans.flows) if near else None
     f = np.full((len(shard.batch), padded(len(masses))), -np.inf)
     f[:, live] = plans.potentials - plans.potentials[:, [masses[live].argmax()]]
     return float(shard.gains @ plans.costs), extend(shard, f * shard.gains[:, None])
@@ -66,10 +70,14 @@ def choose_arcs(shard: Shard, kept: Ints, width: float) -> None:
 
 def _old_arcs(shard: Shard, kept: Ints) -> tuple[Ints, Ints, Floats]:
     """Return the rows of the last round's arcs, their atoms as places in `kept`, and ``X``."""
+    places = np.full(len(shard.atoms), -1)
+    places[kept] = np.arange(len(kept))
+    if shard.adopted is not None:
+        rows, atoms, X = shard.adopted
+        return rows, places[atoms], X
     if not hasattr(shard, "iterate") or shard.arcs.atoms is None:
         return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0)
-    arcs, places = shard.arcs, np.full(len(shard.atoms), -1)
-    places[kept] = np.arange(len(kept))
+    arcs = shard.arcs
     rows = np.repeat(np.arange(len(arcs.counts)), np.diff(arcs.starts))
     atoms, X = places[shard.kept][arcs.atoms], shard.iterate.X
     # The old hub has an arc in every row. Kept, they would fill the band.

@@ -63,6 +63,8 @@ class Shard:
     row_potentials: Floats
     #: The plans by which free support moves the atoms.
     flows: Flows
+    #: Rows, atoms and flows of the plans to a guess, which stand for a round before the first.
+    adopted: tuple[Ints, Ints, Floats] | None = None
     #: Places and values of ``X`` from an earlier set of arcs, for the next start to lean towards.
     inherited: tuple[Ints, Floats] | None = None
 
@@ -99,8 +101,8 @@ class Shard:
         return [b._replace(table=pad(b.table[:, self.kept], np.inf)) for b in self._tables]
 
     def close(self) -> None:
-        """Free the iterate and the factors."""
-        self._cache, self._spare = {}, {}
+        """Free the plans and the factors."""
+        self._cache, self._spare, self.adopted = {}, {}, None
         for name in "iterate", "factors":
             vars(self).pop(name, None)
 

@@ -9,7 +9,7 @@ from skbary._ipm.descent import FINE_GAP, Descent
 from skbary._ipm.footprint import check_room
 from skbary._ipm.guess import guess_masses
 from skbary._ipm.newton import Newton
-from skbary._ipm.presolve import NEAR_WIDTH, WIDTH, presolve, screening_pays, worth_a_guess
+from skbary._ipm.presolve import WIDTH, presolve, screening_pays, worth_a_guess
 from skbary._ipm.settings import Monitor, Problem, Settings, Solution
 from skbary._ipm.shard import Shard
 from skbary._ipm.team import Team
@@ -35,9 +35,7 @@ def solve_lp(
     if settings.presolve and not descent.solved:
         start = guess_masses(problem, atoms, monitor) if large and guess is None else guess
         if start is not None and screening_pays(problem, start):
-            near = guess is not None and problem.cost.name == "sqeuclidean"
-            width = NEAR_WIDTH if near else WIDTH
-            n_kept, screened = presolve(descent, problem, start, width), True
+            n_kept, screened = presolve(descent, problem, start, near=guess is not None), True
     if not (descent.solved or (screened and (descent.spent or best.gap <= FINE_GAP))):
         # Where the whole LP does not fit, what presolve has found stands, with its gap.
         with suppress(MemoryError) if screened else nullcontext():

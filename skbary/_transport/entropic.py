@@ -57,7 +57,9 @@ class Projections:
         self.kept, self.masses = self.kept[stay], self.masses[stay]
         self._use(np.maximum(self.gibbs[:, stay] ** 2, FLOOR))
         logs = self.logs.take(stay, axis=1)
-        self.logs = 2 * logs if self._coarser is None else 3 * logs - 2 * self._coarser.take(stay, 1)
+        self.logs = (
+            2 * logs if self._coarser is None else 3 * logs - 2 * self._coarser.take(stay, 1)
+        )
         self._coarser = logs
 
 
