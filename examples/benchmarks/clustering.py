@@ -6,9 +6,10 @@ mountaindat.d2 holds the colours and textures of 2,000 photographs, by Jianbo Ye
 (github.com/bobye/d2_kmeans). The digits are scikit-learn's, by Alpaydin and Kaynak.
 """
 
-from itertools import product
+from itertools import pairwise, product
 from operator import itemgetter
 from pathlib import Path
+from statistics import geometric_mean
 from unittest import mock
 
 import numpy as np
@@ -29,6 +30,9 @@ PIXELS = grid(8, 8)
 
 #: The regularisation of the POT loop's debiased Sinkhorn barycenters, in squared pixels.
 SINKHORN_REG = 0.5
+
+#: POT's warm start halves its time on MNIST pairs, and adds a third on the 8×8 digits.
+WARM_ARCS = 5000
 
 
 def fit(X, n_clusters=N_CLUSTERS, **params):
@@ -107,14 +111,16 @@ def pot(args):
         )
 
 
-def pot_simplex(costs, index, supplies, offsets, demand, *, plans):
+def pot_simplex(costs, index, supplies, offsets, demand, hints=(), *, plans):
     """Stand in for our batched simplex with POT's compiled one, without POT's Python layer."""
     costs = np.ascontiguousarray(costs[index, : len(demand)])
     values, potentials, flows = [], [], []
-    for start, stop in zip(offsets[:-1].tolist(), offsets[1:].tolist(), strict=True):
-        plan, value, _, duals, status = emd_c(
-            supplies[start:stop], demand, costs[start:stop], 10**7, 1
-        )
+    for t, (start, stop) in enumerate(pairwise(offsets.tolist())):
+        pair, warm = costs[start:stop], ()
+        if len(hints) and pair.size >= WARM_ARCS:
+            hint = hints[t, : len(demand)]
+            warm = (pair - hint).min(axis=1), hint
+        plan, value, _, duals, status = emd_c(supplies[start:stop], demand, pair, 10**7, 1, *warm)
         if status != 1:
             raise RuntimeError(f"POT's network simplex ended with status {status}.")
         values.append(value)
@@ -144,6 +150,7 @@ def simplex(args):
     large = "200 MNIST, k-means++", images, {"bins": grid(28, 28), "max_iter": MAX_ITER}
     given_starts = list(real_problems(args))
     seeded = [(f"{name}, k-means++", X, p | {"init": "k-means++"}) for name, X, p in given_starts]
+    ratios = []
     for (name, X, params), n_jobs in product([*given_starts, *seeded, large], (1, 2)):
         ours, theirs = [], []
         for _ in range(1 if args.quick else 5):  # By turns, so that a slow spell hits both.
@@ -152,6 +159,8 @@ def simplex(args):
                 theirs.append(fit_through_pot(X, pair_scale, n_jobs=n_jobs, **params))
         (model, fast), (adapted, slow) = (min(runs, key=itemgetter(1)) for runs in (ours, theirs))
         row(name, n_jobs, slow, adapted.n_iter_, fast, model.n_iter_, slow / fast)
+        ratios.append(slow / fast)
+    row("Geometric mean", *[""] * 5, geometric_mean(ratios))
 
 
 def bumps(centres, widths, n_bins, n_draws, rng):

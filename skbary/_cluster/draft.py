@@ -14,7 +14,7 @@ from skbary._native.arrays import Floats
 from skbary._support.moves import keep_flows, move
 from skbary._transport.costs import Cost
 from skbary._transport.entropic import Projections
-from skbary._transport.pairs import transport_plans
+from skbary._transport.pairs import transport_costs, transport_plans
 from skbary.backends.builtin import Auto
 
 #: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
@@ -39,8 +39,8 @@ RATE, MAX_CHANGE = 0.3, 0.5
 
 def draft_masses(
     batch: Batch, weights: Floats, cost: Cost, atoms: Floats, to_beat: float
-) -> Floats | None:
-    """Return an entropic barycenter of histograms, or None where that does not pay.
+) -> tuple[Centre, Floats] | None:
+    """Return an entropic barycenter of histograms and the exact costs to it, if that pays.
 
     `to_beat` is the mean transport cost to some other distribution, which sets the scale.
     """
@@ -60,13 +60,17 @@ def draft_masses(
     histograms[owners, (np.cumsum(used) - 1)[batch.index]] = batch.masses
 
     projections = Projections(histograms, weights, costs - cheapest[:, None], blur)
-    for _ in range(STAGES):
+    for stages_left in reversed(range(STAGES)):
         projections.step(STEPS, RELAXATION)
-        masses = projections.masses
-        projections.sharpen(np.flatnonzero(masses > NEGLIGIBLE * masses.max()))
-    draft = np.zeros(len(atoms))
-    draft[projections.kept] = projections.masses / projections.masses.sum()
-    return draft
+        heavy = np.flatnonzero(projections.masses > NEGLIGIBLE * projections.masses.max())
+        if stages_left:
+            projections.sharpen(heavy)
+    kept, masses = projections.kept[heavy], np.zeros(len(atoms))
+    masses[kept] = projections.masses[heavy] / projections.masses[heavy].sum()
+    hints = projections.potentials(heavy)
+    return Centre(atoms, masses), transport_costs(
+        batch, cost, atoms[kept], masses[kept], hints=hints
+    )
 
 
 def draft_cloud(batch: Batch, weights: Floats, cost: Cost, start: Centre) -> tuple[Centre, Floats]:

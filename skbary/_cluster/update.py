@@ -127,10 +127,7 @@ def _draft(
             return None  # Only the full search finds a use for spare atoms.
         return draft_cloud(batch, weights, cost, start)
     assert plan.fixed is not None
-    masses = draft_masses(batch, weights, cost, plan.fixed, to_beat)
-    if masses is None:
-        return None
-    return Centre(plan.fixed, masses), transport_costs(batch, cost, plan.fixed, masses)
+    return draft_masses(batch, weights, cost, plan.fixed, to_beat)
 
 
 def _solve(

@@ -65,10 +65,10 @@ class Batch:
         sizes = self.offsets[samples + 1] - starts
         offsets = offsets_of(sizes)
         rows = np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+        index, masses = self.index.take(rows), self.masses.take(rows)
         if self.on_bins:
-            return Batch(self.pool, self.index[rows], self.masses[rows], offsets, on_bins=True)
-        points = self.points_of(self.index[rows])
-        return Batch(points, np.arange(len(rows)), self.masses[rows], offsets)
+            return Batch(self.pool, index, masses, offsets, on_bins=True)
+        return Batch(self.points_of(index), np.arange(len(rows)), masses, offsets)
 
     def pooled_masses(self, weights: Floats) -> Floats:
         """Return the weighted sum of the samples, as a mass for each point of `pool`."""

@@ -31,7 +31,7 @@ class Projections:
     masses: Floats
 
     def __init__(self, histograms: Floats, weights: Floats, costs: Floats, blur: float) -> None:
-        self.histograms, self.weights = histograms, weights
+        self.histograms, self.weights, self.blur = histograms, weights, blur
         self.kept = np.arange(costs.shape[1])
         self._use(np.exp(np.minimum(costs, -np.log(FLOOR) * blur) / -blur))
         self.logs = np.zeros((len(histograms), len(self.kept)))
@@ -49,12 +49,17 @@ class Projections:
         masses = np.exp2(log_masses - log_masses.max())
         self.masses = masses / masses.sum()
 
+    def potentials(self, places: Ints) -> Floats:
+        """Estimate some atoms' potentials in exact transport to the barycenter."""
+        logs = self.logs.take(places, axis=1) - np.log2(self.masses[places])
+        return np.asarray(np.log(2) * self.blur * logs)
+
     def sharpen(self, stay: Ints) -> None:
         """Halve the blur, and keep only the atoms at the places `stay`.
 
         The logarithms are nearly linear in ``1 / blur``, so the last two stages predict the next.
         """
-        self.kept, self.masses = self.kept[stay], self.masses[stay]
+        self.kept, self.masses, self.blur = self.kept[stay], self.masses[stay], self.blur / 2
         self._use(np.maximum(self.gibbs[:, stay] ** 2, FLOOR))
         logs = self.logs.take(stay, axis=1)
         self.logs = (

@@ -23,6 +23,8 @@ PIVOTS_PER_NODE = 10_000
 #: Each refinement gains about twelve digits, and doubles span some 630.
 MAX_REFINEMENTS = 60
 
+NO_HINTS = np.zeros((0, 0))
+
 
 class Plans(NamedTuple):
     """Optimal plans: ``flows[k]`` moves between the batch's ``rows[k]`` and atom ``atoms[k]``."""
@@ -36,9 +38,17 @@ class Plans(NamedTuple):
 
 
 def transport_costs(
-    batch: Batch, cost: Cost, atoms: Floats, masses: Floats, samples: Ints | None = None
+    batch: Batch,
+    cost: Cost,
+    atoms: Floats,
+    masses: Floats,
+    samples: Ints | None = None,
+    hints: Floats | None = None,
 ) -> Floats:
-    """Return the exact cost from a centre to each sample, or to each of the chosen ones."""
+    """Return the exact cost from a centre to each sample, or to each of the chosen ones.
+
+    `hints` guess each pair's potentials of the atoms. They change only the time and the rounding.
+    """
     if samples is not None and len(samples) == 0:
         return np.zeros(0)
     if cost.on_line(batch):
@@ -47,12 +57,13 @@ def transport_costs(
         batch = batch.take(samples)
     _check_pairs(batch, masses, int(np.count_nonzero(masses)))
     live = masses > 0
+    hints = NO_HINTS if hints is None else pad(hints[:, live] - hints.min(axis=1, keepdims=True))
     costs = np.empty(len(batch))
     for first, last, table, index in cost.blocks(batch, atoms[live]):
         offsets = batch.offsets[first : last + 1]
         supplies = batch.masses[offsets[0] : offsets[-1]]
-        solved = _solve(table, index, supplies, offsets - offsets[0], masses[live], plans=False)
-        costs[first:last] = solved.costs
+        block = table, index, supplies, offsets - offsets[0], masses[live], hints[first:last]
+        costs[first:last] = _solve(*block, plans=False).costs
     return costs
 
 
@@ -97,10 +108,17 @@ def _check_pairs(batch: Batch, masses: Floats, n_atoms: int) -> None:
 
 
 def _solve(
-    table: Floats, index: Ints, supplies: Floats, offsets: Ints, demand: Floats, *, plans: bool
+    table: Floats,
+    index: Ints,
+    supplies: Floats,
+    offsets: Ints,
+    demand: Floats,
+    hints: Floats = NO_HINTS,
+    *,
+    plans: bool,
 ) -> Output:
     """Solve one block of samples, and refine those whose potentials were too coarse."""
-    out = _simplex(table, index, supplies, offsets, demand, plans=plans)
+    out = _simplex(table, index, supplies, offsets, demand, hints, plans=plans)
     for t in np.flatnonzero(out.errors > ACCURACY):
         start, stop = offsets[t : t + 2]
         costs = table[index[start:stop], : len(demand)]
@@ -120,7 +138,14 @@ def _solve(
 
 
 def _simplex(
-    table: Floats, index: Ints, supplies: Floats, offsets: Ints, demand: Floats, *, plans: bool
+    table: Floats,
+    index: Ints,
+    supplies: Floats,
+    offsets: Ints,
+    demand: Floats,
+    hints: Floats = NO_HINTS,
+    *,
+    plans: bool,
 ) -> Output:
     """Run the kernel, and raise unless every pair reached an optimal basis."""
     n_samples = len(offsets) - 1
@@ -134,7 +159,9 @@ def _simplex(
         flows=np.empty(room),
     )
     tree = workspace(table.shape[1], int((offsets[1:] - offsets[:-1]).max()))
-    n_arcs = solve_samples(table, index, supplies, offsets, demand, PIVOTS_PER_NODE, *tree, out)
+    n_arcs = solve_samples(
+        table, index, supplies, offsets, demand, hints, PIVOTS_PER_NODE, *tree, out
+    )
     if np.isnan(out.errors).any():
         raise RuntimeError(
             "The network simplex did not reach an optimal transport plan. If the ground costs "

@@ -12,7 +12,7 @@ import numpy as np
 
 from skbary._native.arrays import EPS, LANES, Floats, Ints
 from skbary._native.jit import helper, kernel
-from skbary._native.lanes import if_less, least, load, minimum, splat, store
+from skbary._native.lanes import if_less, least, load, maximum, minimum, splat, store
 from skbary._transport.tree import (
     COST,
     FLOW,
@@ -77,7 +77,7 @@ def _scattering_stride(size: int) -> int:
 
 @helper
 def _start(tree: Tree, table: Floats, index: Ints, supply: Floats, demand: Floats) -> None:
-    """Send each point to its cheapest atoms with room left.
+    """Send each point to the atoms with room left that are cheapest at the safe potentials.
 
     A node hangs from the one that exhausts it. On a tie the atom goes first, so that arcs without
     flow lead up. The last point fills every atom, and the last atom takes what rounding leaves.
@@ -86,8 +86,6 @@ def _start(tree: Tree, table: Floats, index: Ints, supply: Floats, demand: Float
     block that is priced, which saves up to two thirds of the pivots.
     """
     values, width, n_open = tree.values, tree.width, len(demand)
-    for i in range(0, width, LANES):
-        store(values, i, 0.0)
     for i in range(n_open):
         values[MASS, i] = demand[i]
     atom, arc, j, stride = 0, 0, 0, _scattering_stride(len(supply))
@@ -156,6 +154,7 @@ def solve_samples(
     supplies: Floats,
     offsets: Ints,
     demand: Floats,
+    hints: Floats,
     pivots_per_node: int,
     links: Ints,
     values: Floats,
@@ -164,13 +163,16 @@ def solve_samples(
     """Transport each sample to the positive masses `demand`, and return the number of arcs kept.
 
     Sample ``t`` has the masses ``supplies[offsets[t]:offsets[t + 1]]``, and row ``r`` costs
-    ``table[index[r], i]`` at atom ``i``.
+    ``table[index[r], i]`` at atom ``i``. The rows of `hints`, if any, guess the atoms' potentials.
     """
     width, n_atoms, n_kept = table.shape[1], len(demand), 0
     for t in range(len(offsets) - 1):
         rows, supply = index[offsets[t] : offsets[t + 1]], supplies[offsets[t] : offsets[t + 1]]
         n_nodes = n_atoms + len(rows)
         tree = Tree(links, values, width, width + len(rows), n_nodes - 1)
+        for i in range(0, width, LANES):
+            # A negative hint could overflow to the infinity that marks a full atom.
+            store(values, i, maximum(load(hints, t * width + i) if len(hints) else splat(0.0), 0.0))
         _start(tree, table, rows, supply, demand)
         if not _optimise(tree, table, rows, pivots_per_node * n_nodes):
             out.errors[t] = np.nan

@@ -17,7 +17,9 @@ def test_a_draft_is_nearly_optimal(metric):
     measures = [(bins[x > 0], x[x > 0] / x.sum()) for x in X]
     reading, cost = read_problem(X, bins, metric)
     best = highs_objective(measures, bins, weights, metric)
-    masses = draft_masses(reading.batch, weights, cost, bins, 1.1 * best)
+    (_, masses), costs = draft_masses(reading.batch, weights, cost, bins, 1.1 * best)
+    exact = [rescore([measure], bins, masses, np.ones(1), metric) for measure in measures]
+    assert costs == pytest.approx(exact, rel=1e-9)
     assert masses.sum() == pytest.approx(1)
     assert rescore(measures, bins, masses, weights, metric) < 1.02 * best
 

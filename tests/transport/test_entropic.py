@@ -34,3 +34,16 @@ def test_no_blur_is_too_small_for_floats():
         projections.step(20, 1.6)
         assert projections.masses.sum() == pytest.approx(1)
         projections.sharpen(np.argsort(-projections.masses)[:size])
+
+
+def test_potentials_are_sinkhorns_relative_to_the_barycenter():
+    histograms, weights, costs = problem()
+    projections, atoms = Projections(histograms, weights, costs, 0.1), np.arange(13)
+    projections.step()
+    projections.sharpen(atoms)
+    projections.step(300)
+    masses = projections.masses
+    for histogram, found in zip(histograms, projections.potentials(atoms), strict=True):
+        scalings = ot.sinkhorn(histogram, masses, costs, 0.05, log=True)[1]["v"]
+        expected = 0.05 * np.log(scalings / masses)
+        assert_allclose(found - found.mean(), expected - expected.mean(), atol=1e-3)

@@ -102,3 +102,18 @@ def test_a_pair_that_is_not_solved_raises(monkeypatch):
 def test_a_centre_that_is_no_distribution_raises(solve, mass):
     with pytest.raises(ValueError, match="finite and not all zero"):
         solve(*matrix_problem(np.eye(2), np.full(2, 0.5)), np.full(2, mass))
+
+
+@pytest.mark.parametrize("hint", [0.0, 1.0, 1e-300, -1e300, np.nan])
+@pytest.mark.parametrize("masses", ["uniform", "random", "decades"])
+def test_no_hint_changes_a_cost(masses, hint):
+    rng = np.random.default_rng(2)
+    points = [rng.normal(size=(n, 2)) for n in rng.integers(1, 30, 20)]
+    supplies = [random_masses(rng, len(p), masses) for p in points]
+    atoms, demand = rng.normal(size=(11, 2)), np.r_[0, random_masses(rng, 10, masses)]
+    batch, hints = Batch.of_clouds(points, supplies), hint * rng.normal(size=(20, 11))
+    found = transport_costs(batch, Cost("sqeuclidean"), atoms, demand, hints=hints)
+    expected = [
+        ot.emd2(a, demand, ot.dist(p, atoms)) for p, a in zip(points, supplies, strict=True)
+    ]
+    assert_allclose(found, expected, rtol=1e-10)

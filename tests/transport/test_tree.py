@@ -27,7 +27,8 @@ def test_the_tree_is_a_closed_walk_and_strongly_feasible(n, m, pivots_per_node):
         no_arcs = np.empty(0, int), np.empty(0, int), np.empty(0)
         out = Output(np.empty(1), np.empty(1), np.empty((0, m)), *no_arcs)
         problem = pad(costs, np.inf), np.arange(n), supply, np.array([0, n]), demand
-        solve_samples(*problem, pivots_per_node, links, values, out)
+        hints = pad(rng.integers(0, 50, (rng.integers(2), m)).astype(float))  # Or none.
+        solve_samples(*problem, hints, pivots_per_node, links, values, out)
 
         points, atoms, forth, back = links[[tree.POINT, tree.ATOM, tree.FORTH, tree.BACK], :n_arcs]
         order = np.argsort(np.r_[forth, back])
