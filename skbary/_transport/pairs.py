@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._measures.batch import Batch
-from skbary._native.arrays import Floats, Ints, pad
+from skbary._native.arrays import EPS, Floats, Ints, pad
 from skbary._native.memory import require_memory
 from skbary._transport.costs import Cost
 from skbary._transport.line import line_costs, line_plans
@@ -22,6 +22,9 @@ PIVOTS_PER_NODE = 10_000
 
 #: Each refinement gains about twelve digits, and doubles span some 630.
 MAX_REFINEMENTS = 60
+
+#: Refinements that gain nothing, after which the rounding of the masses is taken to be the cause.
+MAX_SETBACKS = 3
 
 NO_HINTS = np.zeros((0, 0))
 
@@ -176,13 +179,17 @@ def _refine(costs: Floats, supply: Floats, demand: Floats) -> Output:
     Subtracting potentials from the costs leaves the optimal plans as they are. Summed without
     rounding, the reduced costs of a nearly optimal plan are tiny, or too large to matter and can
     be capped: so each round solves a problem on a far smaller scale than the last.
+
+    Between masses that are equal but for rounding, each round may leave other crumbs in the wrong
+    place. The cheapest plan that is optimal except for crumbs then stands.
     """
     index, offsets = np.arange(len(supply)), np.array([0, len(supply)])
     terms, reduced, capped = [costs], costs, costs
-    potentials = np.zeros((1, len(demand)))
+    potentials, crumb = np.zeros((1, len(demand))), EPS * sum(costs.shape)
+    nearly, lowest_cap, setbacks = [], np.inf, 0
     for _ in range(MAX_REFINEMENTS):
         out = _simplex(pad(capped, np.inf), index, supply, offsets, demand, plans=True)
-        potentials += out.potentials
+        potentials = potentials + out.potentials
         terms.append(-out.potentials)
         terms.append(-(capped - out.potentials).min(axis=1, keepdims=True))
         stacked = np.stack(np.broadcast_arrays(*terms), axis=-1).reshape(costs.size, -1)
@@ -190,10 +197,18 @@ def _refine(costs: Floats, supply: Floats, demand: Floats) -> Output:
 
         paid = out.flows * costs[out.rows, out.atoms]
         slack, floors = reduced[out.rows, out.atoms], reduced.min(axis=1)
-        if out.flows @ (slack - floors[out.rows]) <= ACCURACY * np.abs(paid).sum():
-            return out._replace(costs=paid.sum(keepdims=True), potentials=potentials)
+        excess, allowed = out.flows * (slack - floors[out.rows]), ACCURACY * np.abs(paid).sum()
+        out = out._replace(costs=paid.sum(keepdims=True), potentials=potentials)
+        if excess.sum() <= allowed:
+            return out
+        if excess[out.flows > crumb].sum() <= allowed:
+            nearly.append(out)
         # No cycle through an arc above this cap can lower the cost.
-        capped = np.minimum(reduced, 4 * sum(costs.shape) * max(slack.max(), -floors.min()))
+        cap = 4 * sum(costs.shape) * max(slack.max(), -floors.min())
+        setbacks += cap > lowest_cap / 2
+        if nearly and setbacks >= MAX_SETBACKS:
+            return min(nearly, key=lambda plan: plan.costs[0])
+        capped, lowest_cap = np.minimum(reduced, cap), min(cap, lowest_cap)
     raise RuntimeError(
         f"No transport plan could be proven optimal for ground costs from {costs.min():g} to "
         f"{costs.max():g}. Narrow their range."

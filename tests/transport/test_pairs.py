@@ -5,6 +5,7 @@ import ot
 import pytest
 from numpy.testing import assert_allclose
 
+from skbary import grid
 from skbary._measures.batch import Batch
 from skbary._transport import pairs
 from skbary._transport.costs import Cost
@@ -117,3 +118,15 @@ def test_no_hint_changes_a_cost(masses, hint):
         ot.emd2(a, demand, ot.dist(p, atoms)) for p, a in zip(points, supplies, strict=True)
     ]
     assert_allclose(found, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock"])
+@pytest.mark.parametrize("seed", range(4))
+def test_masses_that_are_equal_but_for_rounding_cost_next_to_nothing(metric, seed):
+    rng, bins, cost = np.random.default_rng(seed), 0.37 * grid(6, 6), Cost(metric)
+    demand = random_masses(rng, 36, "decades")
+    supplies = demand + 10 ** rng.uniform(-18, -15, (10, 1)) * rng.random((10, 36))
+    batch = Batch.of_clouds([bins] * 10, list(supplies / supplies.sum(axis=1, keepdims=True)))
+    found = transport_costs(batch, cost, bins, demand)
+    expected = [ot.emd2(batch.sample(t)[1], demand, cost.between(bins, bins)) for t in range(10)]
+    assert_allclose(found, expected, atol=2e-14)
