@@ -111,8 +111,9 @@ def pot(args):
         )
 
 
-def pot_simplex(costs, index, supplies, offsets, demand, hints=(), *, plans):
+def pot_simplex(block, *, plans):
     """Stand in for our batched simplex with POT's compiled one, without POT's Python layer."""
+    costs, index, supplies, offsets, demand, hints = block
     costs = np.ascontiguousarray(costs[index, : len(demand)])
     values, potentials, flows = [], [], []
     for t, (start, stop) in enumerate(pairwise(offsets.tolist())):

@@ -68,9 +68,8 @@ def draft_masses(
     kept, masses = projections.kept[heavy], np.zeros(len(atoms))
     masses[kept] = projections.masses[heavy] / projections.masses[heavy].sum()
     hints = projections.potentials(heavy)
-    return Centre(atoms, masses), transport_costs(
-        batch, cost, atoms[kept], masses[kept], hints=hints
-    )
+    exact = transport_costs(batch, cost, atoms[kept], masses[kept], hints=hints)
+    return Centre(atoms, masses), exact
 
 
 def draft_cloud(batch: Batch, weights: Floats, cost: Cost, start: Centre) -> tuple[Centre, Floats]:

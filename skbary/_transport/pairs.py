@@ -29,6 +29,17 @@ MAX_SETBACKS = 3
 NO_HINTS = np.zeros((0, 0))
 
 
+class Pairs(NamedTuple):
+    """One centre against a block of samples, as `solve_samples` takes and explains them."""
+
+    table: Floats
+    index: Ints  # type: ignore[assignment]
+    supplies: Floats
+    offsets: Ints
+    demand: Floats
+    hints: Floats = NO_HINTS
+
+
 class Plans(NamedTuple):
     """Optimal plans: ``flows[k]`` moves between the batch's ``rows[k]`` and atom ``atoms[k]``."""
 
@@ -65,8 +76,8 @@ def transport_costs(
     for first, last, table, index in cost.blocks(batch, atoms[live]):
         offsets = batch.offsets[first : last + 1]
         supplies = batch.masses[offsets[0] : offsets[-1]]
-        block = table, index, supplies, offsets - offsets[0], masses[live], hints[first:last]
-        costs[first:last] = _solve(*block, plans=False).costs
+        pairs = Pairs(table, index, supplies, offsets - offsets[0], masses[live], hints[first:last])
+        costs[first:last] = _solve(pairs, plans=False).costs
     return costs
 
 
@@ -88,7 +99,7 @@ def simplex_plans(batch: Batch, cost: Cost, atoms: Floats, masses: Floats) -> Pl
         offsets = batch.offsets[first : last + 1] - start
         supplies = batch.masses[start : start + offsets[-1]]
         used = pad(table[:, live], np.inf) if len(unused) else table
-        solved = _solve(used, index, supplies, offsets, masses[live], plans=True)
+        solved = _solve(Pairs(used, index, supplies, offsets, masses[live]), plans=True)
         parts.append((solved.costs, solved.rows + start, live[solved.atoms], solved.flows))
         potentials[first:last, live] = solved.potentials
         for t in range(last - first if len(unused) else 0):
@@ -110,18 +121,10 @@ def _check_pairs(batch: Batch, masses: Floats, n_atoms: int) -> None:
     require_memory(2 * 8 * size * n_atoms, what, "Use coarser bins, or subsample the points.")
 
 
-def _solve(
-    table: Floats,
-    index: Ints,
-    supplies: Floats,
-    offsets: Ints,
-    demand: Floats,
-    hints: Floats = NO_HINTS,
-    *,
-    plans: bool,
-) -> Output:
+def _solve(pairs: Pairs, *, plans: bool) -> Output:
     """Solve one block of samples, and refine those whose potentials were too coarse."""
-    out = _simplex(table, index, supplies, offsets, demand, hints, plans=plans)
+    table, index, supplies, offsets, demand, _ = pairs
+    out = _simplex(pairs, plans=plans)
     for t in np.flatnonzero(out.errors > ACCURACY):
         start, stop = offsets[t : t + 2]
         costs = table[index[start:stop], : len(demand)]
@@ -140,17 +143,9 @@ def _solve(
     return out
 
 
-def _simplex(
-    table: Floats,
-    index: Ints,
-    supplies: Floats,
-    offsets: Ints,
-    demand: Floats,
-    hints: Floats = NO_HINTS,
-    *,
-    plans: bool,
-) -> Output:
+def _simplex(pairs: Pairs, *, plans: bool) -> Output:
     """Run the kernel, and raise unless every pair reached an optimal basis."""
+    table, _, supplies, offsets, demand, _ = pairs
     n_samples = len(offsets) - 1
     room = len(supplies) + n_samples * len(demand) if plans else 0
     out = Output(
@@ -162,9 +157,7 @@ def _simplex(
         flows=np.empty(room),
     )
     tree = workspace(table.shape[1], int((offsets[1:] - offsets[:-1]).max()))
-    n_arcs = solve_samples(
-        table, index, supplies, offsets, demand, hints, PIVOTS_PER_NODE, *tree, out
-    )
+    n_arcs = solve_samples(*pairs, PIVOTS_PER_NODE, *tree, out)
     if np.isnan(out.errors).any():
         raise RuntimeError(
             "The network simplex did not reach an optimal transport plan. If the ground costs "
@@ -188,7 +181,7 @@ def _refine(costs: Floats, supply: Floats, demand: Floats) -> Output:
     potentials, crumb = np.zeros((1, len(demand))), EPS * sum(costs.shape)
     nearly, lowest_cap, setbacks = [], np.inf, 0
     for _ in range(MAX_REFINEMENTS):
-        out = _simplex(pad(capped, np.inf), index, supply, offsets, demand, plans=True)
+        out = _simplex(Pairs(pad(capped, np.inf), index, supply, offsets, demand), plans=True)
         potentials = potentials + out.potentials
         terms.append(-out.potentials)
         terms.append(-(capped - out.potentials).min(axis=1, keepdims=True))

@@ -171,7 +171,7 @@ def solve_samples(
         n_nodes = n_atoms + len(rows)
         tree = Tree(links, values, width, width + len(rows), n_nodes - 1)
         for i in range(0, width, LANES):
-            # A negative hint could overflow to the infinity that marks a full atom.
+            # A NaN, or a negative hint that overflows, would make an open atom look full.
             store(values, i, maximum(load(hints, t * width + i) if len(hints) else splat(0.0), 0.0))
         _start(tree, table, rows, supply, demand)
         if not _optimise(tree, table, rows, pivots_per_node * n_nodes):
