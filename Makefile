@@ -7,7 +7,7 @@ demo: .venv/plot.installed
 	$(BIN)/python examples/demo.py barycenter.png
 
 test: .venv/dev.installed
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -1,8 +1,8 @@
 """Exact, certified and fast Wasserstein barycenters and k-means for scikit-learn."""
 
-from skbary._barycenter import BarycenterEstimator
-from skbary._distances import silhouette_scorer, wasserstein_distances
-from skbary._kmeans import WassersteinKMeans
+from skbary._estimators.barycenter import BarycenterEstimator
+from skbary._estimators.distances import silhouette_scorer, wasserstein_distances
+from skbary._estimators.kmeans import WassersteinKMeans
 from skbary._measures.converters import from_histograms, from_images, from_samples, grid
 from skbary._measures.d2 import read_d2, write_d2
 from skbary._measures.frames import from_frame

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skbary._estimators.validation import check_choice
 from skbary._measures.measure import Measure
 from skbary._native.arrays import Floats
-from skbary._validation import check_choice
 
 try:
     import matplotlib.pyplot as plt

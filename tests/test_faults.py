@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import skbary
 from skbary import BarycenterEstimator
-from skbary._progress import progress_bar
+from skbary._estimators.progress import progress_bar
 from skbary.backends import SLRM
 from tests.oracles import synthetic
 

@@ -21,7 +21,7 @@ from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
 from skbary import Measure, WassersteinKMeans, grid, read_d2
-from skbary._cluster.problem import Problem
+from skbary._search.samples import Problem
 from skbary._transport import pairs
 from skbary._transport.simplex import Output
 

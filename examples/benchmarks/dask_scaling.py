@@ -28,7 +28,7 @@ def on_threads(N, n_jobs):
 
 def on_workers(N, n_workers, config=QUIET):
     """Return a fit, its time, its traffic per iteration, and the growth of the peak memories."""
-    from skbary._ipm.dask_team import Workers
+    from skbary._solvers.ipm.dask_team import Workers
 
     dask.config.set(config)
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbary._cluster.problem import Centre, Problem
-from skbary._cluster.workers import Workers
-from skbary._measures.batch import Batch
+from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._native.memory import require_memory
-from skbary._transport.bounds import SKETCH_SLACK, Sketch, dual_bounds
+from skbary._parallel.workers import Workers
+from skbary._search.bounds import SKETCH_SLACK, Sketch, dual_bounds
+from skbary._search.samples import Problem
 from skbary._transport.pairs import transport_costs
 
 #: A bound must win by this share, which is more than the error of an exact cost. So every pair

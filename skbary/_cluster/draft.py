@@ -6,16 +6,11 @@ it replaces a centre only if its exact cost is lower, and every run ends on exac
 
 import numpy as np
 
-from skbary._cluster.problem import Centre
-from skbary._ipm.shard import Shard
-from skbary._ipm.team import Threads
-from skbary._measures.batch import Batch
+from skbary._geometry.costs import Cost
+from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats
-from skbary._support.moves import keep_flows, move
-from skbary._transport.costs import Cost
-from skbary._transport.entropic import Projections
-from skbary._transport.pairs import transport_costs, transport_plans
-from skbary.backends.builtin import Auto
+from skbary._solvers.entropic import Projections
+from skbary._transport.pairs import transport_costs
 
 #: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
 #: eighth, the kernel's entries leave the range of floats.
@@ -29,12 +24,6 @@ NEGLIGIBLE = 1e-3
 
 #: The most entries in one table, and the most bins in use for each one that a mean sample fills.
 MAX_ENTRIES, MAX_SPARSITY = 2**22, 30
-
-#: Steps of a free centre. Fewer slow the clustering down by more than they save.
-FREE_STEPS = 3
-
-#: The fall in a mass's logarithm for a potential as large as the objective, and the most in a step.
-RATE, MAX_CHANGE = 0.3, 0.5
 
 
 def draft_masses(
@@ -50,7 +39,7 @@ def draft_masses(
     largest = max(n_used * len(atoms), n_used * len(batch), len(atoms) * len(batch))
     if largest > MAX_ENTRIES or n_used > MAX_SPARSITY * batch.sizes.mean():
         return None
-    costs = cost.between(batch.pool[used], atoms)
+    costs = cost.table(batch.pool[used], atoms)
     cheapest = costs.min(axis=1)
     blur = to_beat - pooled[used] @ cheapest
     if not blur > 0:
@@ -70,32 +59,3 @@ def draft_masses(
     hints = projections.potentials(heavy)
     exact = transport_costs(batch, cost, atoms[kept], masses[kept], hints=hints)
     return Centre(atoms, masses), exact
-
-
-def draft_cloud(batch: Batch, weights: Floats, cost: Cost, start: Centre) -> tuple[Centre, Floats]:
-    """Descend from a free centre. Return the best one seen, and the exact costs to it.
-
-    Optimal plans give the atoms their best places, and the masses a gradient in their potentials.
-    That is followed by mirror descent, more timidly after each step that fails.
-    """
-    shard = Shard(batch, weights, cost, Auto())
-    team, best, rate = Threads([shard], 1), start, RATE
-    plans, atoms = transport_plans(batch, cost, *start), None
-    for _ in range(FREE_STEPS):
-        objective = weights @ plans.costs
-        if objective == 0:
-            break
-        if atoms is None:
-            keep_flows(shard, plans)
-            atoms = move(team, best.atoms, cost.name)
-        assert plans.potentials is not None
-        gradient, limit = weights @ plans.potentials, MAX_CHANGE * objective
-        fall = np.clip(rate * (gradient - gradient @ best.masses), -limit, limit)
-        masses = best.masses * np.exp(-fall / objective)
-        trial = Centre(atoms, masses / masses.sum())
-        trial_plans = transport_plans(batch, cost, *trial)
-        if weights @ trial_plans.costs < objective:
-            best, plans, atoms = trial, trial_plans, None
-        else:
-            rate /= 4
-    return best, plans.costs

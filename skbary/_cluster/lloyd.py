@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._cluster.assignment import assign
-from skbary._cluster.problem import Centre
 from skbary._cluster.update import Recipe, update_centre
-from skbary._cluster.workers import Workers
+from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
+from skbary._parallel.workers import Workers
 
 
 class Run(NamedTuple):

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from skbary._barycenter.support import SupportPlan
 from skbary._cluster.assignment import Probe, pass_work, rivals
-from skbary._cluster.problem import Centre, Problem
-from skbary._cluster.workers import Workers
-from skbary._measures.batch import Batch
+from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
-from skbary._support.start import SupportPlan
+from skbary._parallel.workers import Workers
+from skbary._search.samples import Problem
 
 
 def random_seeds(weights: Floats, n_clusters: int, rng: np.random.Generator) -> Ints:

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbary._barycenter.free.descent import descend
+from skbary._barycenter.method import find_barycenter
+from skbary._barycenter.support import SupportPlan, starting_atoms
 from skbary._cluster.assignment import drift
-from skbary._cluster.draft import draft_cloud, draft_masses
-from skbary._cluster.problem import Centre, Problem
-from skbary._ipm.settings import Monitor, Settings, Solution
-from skbary._measures.batch import Batch
+from skbary._cluster.draft import draft_masses
+from skbary._geometry.costs import Cost
+from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
-from skbary._support.solve import find_barycenter
-from skbary._support.start import SupportPlan, starting_atoms
-from skbary._transport.costs import Cost
+from skbary._parallel.monitor import Monitor
+from skbary._search.samples import Problem
+from skbary._solvers.problem import Settings, Solution
 from skbary._transport.pairs import transport_costs
 
 #: The barycenters' tolerance while labels still move, when more digits would be thrown away.
@@ -125,7 +127,7 @@ def _draft(
             start = Centre(atoms, np.full(len(atoms), 1 / len(atoms)))
         if start is None or not start.masses.all():
             return None  # Only the full search finds a use for spare atoms.
-        return draft_cloud(batch, weights, cost, start)
+        return descend(batch, weights, cost, start)
     assert plan.fixed is not None
     return draft_masses(batch, weights, cost, plan.fixed, to_beat)
 

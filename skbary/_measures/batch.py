@@ -1,11 +1,23 @@
 """Many distributions in a few flat arrays: the form that all numerical code reads."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbary._native.arrays import Floats, Ints, offsets_of
+
+
+class Centre(NamedTuple):
+    """A distribution on some atoms, of which any may be without mass."""
+
+    atoms: Floats
+    masses: Floats
+
+    def trimmed(self) -> "Centre":
+        """Return the same distribution on the atoms that carry mass."""
+        live = self.masses > 0
+        return Centre(self.atoms[live], self.masses[live])
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +57,11 @@ class Batch:
         return self.offsets[1:] - self.offsets[:-1]
 
     @property
+    def owners(self) -> Ints:
+        """Each row's sample."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    @property
     def points(self) -> Floats:
         """Each row's point."""
         return self.points_of(self.index)
@@ -52,6 +69,17 @@ class Batch:
     def points_of(self, index: Ints) -> Floats:
         """Return ``pool[index]``, several times faster than by indexing."""
         return self.pool.take(index, axis=0)
+
+    def distinct_points(self, start: int, stop: int) -> tuple[Floats, Ints]:
+        """Return the points of some rows, with each bin once, and each row's place among them."""
+        index = self.index[start:stop]
+        if not self.on_bins:
+            return self.points_of(index), np.arange(len(index))
+        used = np.zeros(len(self.pool), dtype=bool)
+        used[index] = True
+        bins, places = used.nonzero()[0], np.empty(len(used), dtype=np.int64)
+        places[bins] = np.arange(len(bins))
+        return self.points_of(bins), places[index]
 
     def sample(self, t: int) -> tuple[Floats, Floats]:
         """Return the points and masses of one sample."""

@@ -1,1 +1,1 @@
-"""Transport between two measures: ground costs, exact plans, the line, lower bounds."""
+"""Exact transport between two measures."""

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 from skbary._native.jit import kernel
-from skbary._transport.costs import Cost
 from skbary._transport.quantiles import (
     SLIVER,
     Quantiles,
@@ -60,7 +60,7 @@ def _costs(batch: Batch, cost: Cost, centre: _Centre, samples: Ints | None) -> F
     tree = np.zeros((2 << (len(centre.points) - 1).bit_length(), 3))
     _summarise(centre, tree)
     costs = np.empty(len(chosen))
-    _integrate(quantiles_of(batch), chosen, centre, tree, cost.name == "sqeuclidean", costs)
+    _integrate(quantiles_of(batch), chosen, centre, tree, cost.squared, costs)
     if not np.isfinite(costs).all():
         raise ValueError(
             f"The transport cost of sample {chosen[~np.isfinite(costs)][0]} overflows. "

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import EPS, Floats, Ints, pad
 from skbary._native.memory import require_memory
-from skbary._transport.costs import Cost
 from skbary._transport.line import line_costs, line_plans
 from skbary._transport.simplex import Output, solve_samples
 from skbary._transport.tree import workspace

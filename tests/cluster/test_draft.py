@@ -5,9 +5,10 @@ import pytest
 from sklearn.datasets import load_digits
 
 from skbary import Measure, grid
-from skbary._cluster.draft import draft_cloud, draft_masses
-from skbary._cluster.problem import Centre
-from skbary._validation import read_problem
+from skbary._barycenter.free.descent import descend
+from skbary._cluster.draft import draft_masses
+from skbary._estimators.metric import read_problem
+from skbary._measures.batch import Centre
 from tests.oracles import highs_objective, rescore
 
 
@@ -31,7 +32,7 @@ def test_very_sparse_histograms_are_not_made_dense():
 
 def draft_from(measures, weights, metric, start):
     reading, cost = read_problem([Measure(*measure) for measure in measures], None, metric)
-    return draft_cloud(reading.batch, weights, cost, start)
+    return descend(reading.batch, weights, cost, start)
 
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock"])

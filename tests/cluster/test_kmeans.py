@@ -8,8 +8,10 @@ from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 
-from skbary import Measure, WassersteinKMeans, _kmeans, from_histograms, grid
-from skbary._cluster import problem, update
+from skbary import Measure, WassersteinKMeans, from_histograms, grid
+from skbary._cluster import update
+from skbary._estimators import kmeans
+from skbary._search import samples as problem
 from tests.oracles import highs_objective, rescore, synthetic
 
 BINS = grid(4, 4)
@@ -153,8 +155,8 @@ def test_unchanged_clusters_are_left_alone(monkeypatch):
     ],
 )
 def test_inertia_never_rises(X, options, monkeypatch):
-    inertias, lloyd = [], _kmeans.lloyd
-    monkeypatch.setattr(_kmeans, "lloyd", lambda *a: lloyd(*a[:-1], inertias.append))
+    inertias, lloyd = [], kmeans.lloyd
+    monkeypatch.setattr(kmeans, "lloyd", lambda *a: lloyd(*a[:-1], inertias.append))
     model = WassersteinKMeans(3, random_state=0, **options).fit(X)
     assert np.all(np.diff(inertias) <= 0)
     assert model.inertia_ == inertias[-1] < inertias[0]

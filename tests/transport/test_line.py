@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from skbary._transport.costs import Cost
+from skbary._geometry.metrics import cost_for
 from skbary._transport.line import line_costs, line_plans
 from tests.oracles import batch_of, rescore
 
-SQUARED = Cost("sqeuclidean")
+SQUARED = cost_for("sqeuclidean")
 
 
 def cost_between(first, second, cost=SQUARED):
@@ -29,7 +29,7 @@ def test_costs_and_plans_match_pot(metric, m, shift):
     batch = batch_of(measures)
     expected = np.array([rescore([one], atoms, masses, metric=metric) for one in measures])
 
-    costs, rows, targets, flows = line_plans(batch, Cost(metric), atoms, masses)
+    costs, rows, targets, flows = line_plans(batch, cost_for(metric), atoms, masses)
     paid = flows * cdist(batch.points, atoms, metric)[rows, targets]
     owners = np.repeat(range(4), batch.sizes)[rows]
     assert costs == pytest.approx(expected, rel=1e-12)
@@ -39,7 +39,9 @@ def test_costs_and_plans_match_pot(metric, m, shift):
         arrived = np.bincount(targets[owners == t], flows[owners == t], m)
         assert arrived == pytest.approx(masses, abs=1e-14)
     chosen = np.array([3, 0, 3])
-    assert line_costs(batch, Cost(metric), atoms, masses, chosen) == pytest.approx(expected[chosen])
+    assert line_costs(batch, cost_for(metric), atoms, masses, chosen) == pytest.approx(
+        expected[chosen]
+    )
 
 
 def test_rounding_of_masses_is_not_carried_across_a_gap():

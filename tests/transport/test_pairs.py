@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skbary import grid
+from skbary._geometry.metrics import cost_for
 from skbary._measures.batch import Batch
 from skbary._transport import pairs
-from skbary._transport.costs import Cost
 from skbary._transport.pairs import transport_costs, transport_plans
 
 
@@ -16,7 +16,7 @@ def matrix_problem(costs, supply):
     """Return one sample, a cost and atoms for a ``(n_points, n_atoms)`` matrix."""
     n, m = costs.shape
     batch = Batch.of_clouds([np.arange(n, dtype=float)[:, None]], [supply])
-    return batch, Cost(costs.T.copy()), np.arange(m, dtype=float)[:, None]
+    return batch, cost_for(costs.T.copy()), np.arange(m, dtype=float)[:, None]
 
 
 def random_masses(rng, n, kind):
@@ -61,7 +61,7 @@ def test_many_samples_and_atoms_without_mass(scale):
     atoms, demand = rng.normal(size=(5, 2)), np.array([0.2, 0, 0.5, 0.3, 0])
     tables = [ot.dist(p, atoms) for p in points]
     expected = np.array([ot.emd2(a, demand, c) for a, c in zip(masses, tables, strict=True)])
-    problem = Batch.of_clouds([p * scale for p in points], masses), Cost("sqeuclidean")
+    problem = Batch.of_clouds([p * scale for p in points], masses), cost_for("sqeuclidean")
 
     assert_allclose(transport_costs(*problem, atoms * scale, demand) / scale**2, expected)
     chosen = np.array([7, 2, 7])
@@ -113,7 +113,7 @@ def test_no_hint_changes_a_cost(masses, hint):
     supplies = [random_masses(rng, len(p), masses) for p in points]
     atoms, demand = rng.normal(size=(11, 2)), np.r_[0, random_masses(rng, 10, masses)]
     batch, hints = Batch.of_clouds(points, supplies), hint * rng.normal(size=(20, 11))
-    found = transport_costs(batch, Cost("sqeuclidean"), atoms, demand, hints=hints)
+    found = transport_costs(batch, cost_for("sqeuclidean"), atoms, demand, hints=hints)
     expected = [
         ot.emd2(a, demand, ot.dist(p, atoms)) for p, a in zip(points, supplies, strict=True)
     ]
@@ -123,10 +123,10 @@ def test_no_hint_changes_a_cost(masses, hint):
 @pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock"])
 @pytest.mark.parametrize("seed", range(4))
 def test_masses_that_are_equal_but_for_rounding_cost_next_to_nothing(metric, seed):
-    rng, bins, cost = np.random.default_rng(seed), 0.37 * grid(6, 6), Cost(metric)
+    rng, bins, cost = np.random.default_rng(seed), 0.37 * grid(6, 6), cost_for(metric)
     demand = random_masses(rng, 36, "decades")
     supplies = demand + 10 ** rng.uniform(-18, -15, (10, 1)) * rng.random((10, 36))
     batch = Batch.of_clouds([bins] * 10, list(supplies / supplies.sum(axis=1, keepdims=True)))
     found = transport_costs(batch, cost, bins, demand)
-    expected = [ot.emd2(batch.sample(t)[1], demand, cost.between(bins, bins)) for t in range(10)]
+    expected = [ot.emd2(batch.sample(t)[1], demand, cost.table(bins, bins)) for t in range(10)]
     assert_allclose(found, expected, atol=2e-14)

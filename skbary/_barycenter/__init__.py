@@ -1,0 +1,1 @@
+"""One barycenter: the choice of method, the loop, the certificate and the support."""

@@ -1,0 +1,1 @@
+"""Free support: the search for atoms and masses together."""

@@ -1,0 +1,47 @@
+"""A few cheap steps of free support, on atoms and masses together, with no linear program."""
+
+import numpy as np
+
+from skbary._barycenter.free.moves import keep_flows, move
+from skbary._geometry.costs import Cost
+from skbary._measures.batch import Batch, Centre
+from skbary._native.arrays import Floats
+from skbary._solvers.ipm.shard import Shard
+from skbary._solvers.ipm.team import Threads
+from skbary._transport.pairs import transport_plans
+from skbary.backends.builtin import Auto
+
+#: Steps of a free centre. Fewer slow the clustering down by more than they save.
+FREE_STEPS = 3
+
+#: The fall in a mass's logarithm for a potential as large as the objective, and the most in a step.
+RATE, MAX_CHANGE = 0.3, 0.5
+
+
+def descend(batch: Batch, weights: Floats, cost: Cost, start: Centre) -> tuple[Centre, Floats]:
+    """Descend from a free centre. Return the best one seen, and the exact costs to it.
+
+    Optimal plans give the atoms their best places, and the masses a gradient in their potentials.
+    That is followed by mirror descent, more timidly after each step that fails.
+    """
+    shard = Shard(batch, weights, cost, Auto())
+    team, best, rate = Threads([shard], 1), start, RATE
+    plans, atoms = transport_plans(batch, cost, *start), None
+    for _ in range(FREE_STEPS):
+        objective = weights @ plans.costs
+        if objective == 0:
+            break
+        if atoms is None:
+            keep_flows(shard, plans)
+            atoms = move(team, best.atoms, cost.average)
+        assert plans.potentials is not None
+        gradient, limit = weights @ plans.potentials, MAX_CHANGE * objective
+        fall = np.clip(rate * (gradient - gradient @ best.masses), -limit, limit)
+        masses = best.masses * np.exp(-fall / objective)
+        trial = Centre(atoms, masses / masses.sum())
+        trial_plans = transport_plans(batch, cost, *trial)
+        if weights @ trial_plans.costs < objective:
+            best, plans, atoms = trial, trial_plans, None
+        else:
+            rate /= 4
+    return best, plans.costs

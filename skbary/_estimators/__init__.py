@@ -1,0 +1,1 @@
+"""What users touch: parameters, reading `X` once, and fitted attributes. No numerics."""

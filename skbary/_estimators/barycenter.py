@@ -1,0 +1,427 @@
+"""The barycenter as a scikit-learn transformer."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_array, check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from skbary._barycenter.embedding import displaced, embed, sparse_plans
+from skbary._barycenter.method import find_barycenter
+from skbary._barycenter.support import plan_support, starting_atoms
+from skbary._estimators.base import DistributionEstimator
+from skbary._estimators.metric import public_points
+from skbary._estimators.progress import progress_bar
+from skbary._estimators.validation import (
+    check_choice,
+    check_number,
+    check_solver,
+    check_weights,
+    n_threads,
+)
+from skbary._geometry.costs import Cost
+from skbary._measures.batch import Batch
+from skbary._measures.canonical import merge_duplicates
+from skbary._measures.measure import Measure
+from skbary._measures.numbers import normalised
+from skbary._measures.reading import Reading
+from skbary._native.arrays import Floats, even_runs
+from skbary._parallel.monitor import Monitor, Record
+from skbary._solvers.problem import Settings, Solution
+from skbary._transport.pairs import transport_costs
+from skbary.backends import Backend
+
+Result = TypeVar("Result")
+
+HISTORY = np.dtype(list(Record.__annotations__.items()))
+
+#: Plan entries in one task of `transform`: worth a thread, yet quick enough for Ctrl-C.
+TASK_ENTRIES = 2**20
+
+
+class BarycenterEstimator(
+    ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
+    TransformerMixin,  # type: ignore[misc]
+    DistributionEstimator,
+):
+    """The exact Wasserstein barycenter of some distributions, with a certificate.
+
+    Finds the distribution that minimises the weighted mean cost of optimal transport to the
+    samples, without entropic blur, by the interior-point method of Ge, Wang, Xiong and Ye,
+    *Interior-point Methods Strike Back* (NeurIPS 2019), or in closed form on a line.
+
+    Each sample of `X` is a distribution: a row of a table of histograms, or a `Measure`, a
+    ``(points, masses)`` pair or an ``(n_i, d)`` array in a list.
+
+    Parameters
+    ----------
+    bins : array-like of shape (n_bins,) or (n_bins, d), default=None
+        Where the bins of histograms are, such as ``grid(28, 28)``. By default at 0, 1, 2, ...
+    metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
+        The ground cost: a name that ``scipy.spatial.distance.cdist`` knows, a callable
+        ``(atoms, points) -> (len(atoms), len(points))``, or a matrix whose ``[i, j]`` is the cost
+        between the barycenter's bin ``i`` and a sample's bin ``j``.
+    support : {"auto", "bins", "kmeans"} or array-like of shape (m, d), default="auto"
+        Where the barycenter's atoms are, or where they start. "kmeans" clusters the pooled points
+        by mass. "auto" is the bins for histograms, and k-means for clouds or a given `n_support`.
+    n_support : int or "auto", default="auto"
+        The number of atoms for "kmeans". "auto" is the samples' mean size, at most 200; on a line
+        with free support, it is as many as the exact answer has.
+    free_support : bool or "auto", default="auto"
+        Whether to move the atoms too, which needs "sqeuclidean", "euclidean" or "cityblock".
+        "auto" does so for clouds with ``support="auto"`` and such a metric.
+    n_jumps : int or "auto", default="auto"
+        How many escapes from local minima free support tries.
+    solver : {"auto", "slrm", "dlrm"} or backend, default="auto"
+        "auto" is the closed form on a line, and else the cheaper backend for each sample. Any
+        other value forces the interior-point method. See `skbary.backends`.
+    presolve : bool, default=True
+        Whether to solve on a screened part of the problem. The certificate covers all of it.
+    tol : float, default=1e-7
+        Stop when ``dual_gap_ <= tol``.
+    max_iter : int, default=200
+        The most iterations for one linear program.
+    max_time : float, default=None
+        Seconds after which the fit ends with the best answer so far.
+    output : {"distance", "embedding"}, default="distance"
+        What `transform` returns.
+    executor : {"threads", "dask"}, default="threads"
+        What runs the fit: local threads, or the workers of the current Dask client.
+    n_jobs : int, default=None
+        The number of threads. None is 1 outside a joblib context, and -1 is all cores.
+    random_state : int, RandomState instance or None, default=None
+        Seeds the k-means support and the free-support search.
+    verbose : int, default=0
+        If positive, show a progress bar with the gap.
+
+    Attributes
+    ----------
+    support_ : ndarray of shape (m, d)
+        The atoms.
+    masses_ : ndarray of shape (m,)
+        Their masses, which sum to 1 and are exactly zero off the barycenter. For histograms solved
+        on their bins, this is a histogram like a row of `X`.
+    barycenter_ : Measure
+        The atoms that carry mass.
+    objective_ : float
+        The weighted mean cost of feasible plans to `barycenter_`: an upper bound.
+    lower_bound_ : float
+        No distribution on `support_` does better. It says nothing of other supports.
+    dual_gap_ : float
+        The bounds' difference relative to the objective, and 0 where it is the rounding noise of a
+        zero optimum.
+    converged_ : bool
+        Whether ``dual_gap_ <= tol``. If not, `fit` warns, and the bounds still hold.
+    n_iter_ : int
+        The number of iterations.
+    solver_ : str
+        "line", "slrm", "dlrm", "mixed", or the class name of a custom backend.
+    history_ : structured ndarray
+        A record for each iteration, with fields ``time`` (seconds), ``objective``,
+        ``lower_bound`` and ``certified``: whether these two are proven bounds or estimates.
+    n_features_in_ : int
+        The number of bins. Only for histograms.
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
+        The column names. Only for a data frame whose columns are all named by strings.
+
+    Examples
+    --------
+    >>> from skbary import BarycenterEstimator
+    >>> model = BarycenterEstimator().fit([[2, 0, 0], [0, 0, 6]])
+    >>> model.masses_
+    array([0., 1., 0.])
+    >>> model.transform([[0, 1, 0], [1, 0, 1]])
+    array([[0.],
+           [1.]])
+    """
+
+    def __init__(
+        self,
+        *,
+        bins: ArrayLike | None = None,
+        metric: str | Callable[[Floats, Floats], ArrayLike] | ArrayLike = "sqeuclidean",
+        support: str | ArrayLike = "auto",
+        n_support: int | str = "auto",
+        free_support: bool | str = "auto",
+        n_jumps: int | str = "auto",
+        solver: str | Backend = "auto",
+        presolve: bool = True,
+        tol: float = 1e-7,
+        max_iter: int = 200,
+        max_time: float | None = None,
+        output: str = "distance",
+        executor: str = "threads",
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.bins = bins
+        self.metric = metric
+        self.support = support
+        self.n_support = n_support
+        self.free_support = free_support
+        self.n_jumps = n_jumps
+        self.solver = solver
+        self.presolve = presolve
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_time = max_time
+        self.output = output
+        self.executor = executor
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the barycenter.
+
+        Parameters
+        ----------
+        X : histograms or point clouds
+            The distributions.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The samples' non-negative weights in the mean. Equal by default.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        settings = self._settings()
+        monitor = Monitor(self.max_time)
+        with self._fitting():
+            reading, cost = self._read(X, reset=True)
+            self._embeds(cost)
+            with progress_bar(self.verbose, "Barycenter") as bar:
+                monitor.listener = partial(_show_gap, bar) if self.verbose else None
+                solution = self._solve(*_inputs(reading, sample_weight), cost, settings, monitor)
+                bar.set_postfix_str(f"objective={solution.objective:.8g}, gap={solution.gap:.1e}")
+            self.support_ = public_points(solution.atoms, self.bins, cost)
+            self.masses_ = solution.masses
+            carried = self.masses_ > 0
+            self.barycenter_ = Measure(self.support_[carried], self.masses_[carried])
+            self.objective_ = float(solution.objective)
+            self.lower_bound_ = float(solution.lower_bound)
+            self.dual_gap_ = float(solution.gap)
+            self.converged_ = bool(solution.gap <= self.tol)
+            self.n_iter_ = int(solution.n_iter)
+            self.solver_ = solution.solver
+            final = (self.objective_, self.lower_bound_, True)
+            if not monitor.history or monitor.history[-1][1:] != final:
+                monitor.history.append(Record(monitor.elapsed, *final))
+            self.history_ = np.array(monitor.history, dtype=HISTORY)
+            if not self.converged_:
+                warnings.warn(self._shortfall(monitor), ConvergenceWarning, stacklevel=2)
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """Describe each sample by its optimal transport from the barycenter.
+
+        Parameters
+        ----------
+        X : histograms or point clouds
+            The distributions.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 1) or (n_samples, k * d)
+            For ``output="distance"``, the square root of the transport cost under "sqeuclidean",
+            and the cost itself under other metrics. For ``output="embedding"``, the mean
+            displacement of each of the ``k`` atoms of `barycenter_`, times the root of its mass.
+        """
+        reading, cost = self._read(X, reset=False)
+        if self._embeds(cost):
+            return np.concatenate(self._against_barycenter(embed, reading.batch, cost))
+        costs = np.concatenate(self._against_barycenter(transport_costs, reading.batch, cost))
+        return cost.distances(costs)[:, None]
+
+    def inverse_transform(self, X: ArrayLike) -> list[Measure]:
+        """Turn embeddings back into distributions, by displacing the barycenter's atoms.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, k * d)
+            Embeddings, or any combinations of them.
+
+        Returns
+        -------
+        list of Measure
+            Measures with the masses of `barycenter_`. Each is the embedded sample itself if no
+            atom was split on the way to it.
+        """
+        check_is_fitted(self)
+        if self.output != "embedding":
+            raise ValueError(
+                "A distance has no inverse: inverse_transform needs output='embedding'."
+            )
+        embeddings = check_array(X, dtype=np.float64)
+        if embeddings.shape[1] != self._n_features_out:
+            raise ValueError(
+                f"X has {embeddings.shape[1]} columns, but the embedding has "
+                f"{self._n_features_out}."
+            )
+        return displaced(self.barycenter_, embeddings)
+
+    def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
+        """Return minus the weighted mean transport cost from the barycenter to the samples.
+
+        Parameters
+        ----------
+        X : histograms or point clouds
+            The distributions. All-zero rows are left out, as in `fit`.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The samples' non-negative weights in the mean. Equal by default.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        reading, cost = self._read(X, reset=False)
+        batch, weights = _inputs(reading, sample_weight)
+        costs = np.concatenate(self._against_barycenter(transport_costs, batch, cost))
+        return -float((weights * costs).sum())
+
+    def transport_plans(self, X: Any) -> list[Any]:
+        """Return an optimal plan from the barycenter to each sample.
+
+        Parameters
+        ----------
+        X : histograms or point clouds
+            The distributions.
+
+        Returns
+        -------
+        list of scipy.sparse.csr_array of shape (m, n_t)
+            Entry ``[i, j]`` is the mass that goes from ``support_[i]`` to the sample's bin or
+            point ``j``.
+        """
+        reading, cost = self._read(X, reset=False)
+        return sparse_plans(reading, cost, self._atoms(cost), self.masses_)
+
+    @property
+    def _n_features_out(self) -> int:
+        size = self.barycenter_.points.size  # Before a fit, this raises as the mixin expects.
+        return size if self.output == "embedding" else 1
+
+    def _settings(self) -> Settings:
+        """Check the parameters that do not depend on the data, and gather the engine's."""
+        check_number("n_support", self.n_support, minimum=1, integer=True, also=("auto",))
+        check_choice("free_support", self.free_support, ("auto", True, False))
+        check_number("n_jumps", self.n_jumps, minimum=0, integer=True, also=("auto",))
+        check_solver(self.solver)
+        check_choice("presolve", self.presolve, (True, False))
+        check_number("tol", self.tol, minimum=0)
+        check_number("max_iter", self.max_iter, minimum=1, integer=True)
+        check_number("max_time", self.max_time, minimum=0, inclusive=False, also=(None,))
+        check_choice("executor", self.executor, ("threads", "dask"))
+        check_number("verbose", self.verbose, minimum=0, integer=True, also=(True, False))
+        return Settings(
+            solver=self.solver,
+            presolve=bool(self.presolve),
+            tol=float(self.tol),
+            max_iter=int(self.max_iter),
+            executor=self.executor,
+            n_threads=n_threads(self.n_jobs),
+        )
+
+    def _embeds(self, cost: Cost) -> bool:
+        """Check `output`, and tell whether it asks for the embedding."""
+        check_choice("output", self.output, ("distance", "embedding"))
+        if self.output == "embedding" and not cost.positional:
+            raise ValueError(
+                "output='embedding' needs points to displace, and a matrix as metric has none. "
+                "Pass bins, and a metric's name or a callable."
+            )
+        return self.output == "embedding"
+
+    def _solve(
+        self, batch: Batch, weights: Floats, cost: Cost, settings: Settings, monitor: Monitor
+    ) -> Solution:
+        closed_form = settings.solver == "auto" and cost.on_line(batch)
+        plan = plan_support(
+            batch, weights, cost, self.support, self.n_support, self.free_support, closed_form
+        )
+        seed = int(check_random_state(self.random_state).randint(np.iinfo(np.int32).max))
+        atoms = starting_atoms(plan, batch, weights, seed)
+        n_jumps = None if self.n_jumps == "auto" else int(self.n_jumps)
+        return find_barycenter(
+            batch,
+            weights,
+            cost,
+            atoms,
+            settings,
+            monitor,
+            free=plan.free,
+            n_jumps=n_jumps,
+            seed=seed,
+        )
+
+    def _shortfall(self, monitor: Monitor) -> str:
+        """Say how far an unconverged fit got, and why."""
+        if monitor.expired:
+            advice = f"It ran out of time: raise max_time={self.max_time}."
+        elif self.n_iter_ >= self.max_iter:
+            advice = f"Raise max_iter={self.max_iter} or tol."
+        else:
+            advice = "Rounding errors prevent further progress: raise tol."
+        return (
+            f"The barycenter did not converge: its gap is {self.dual_gap_:.2e}, above "
+            f"tol={self.tol:g}. The optimum on this support is between {self.lower_bound_:.10g} "
+            f"and {self.objective_:.10g}. {advice}"
+        )
+
+    def _atoms(self, cost: Cost) -> Floats:
+        """Return the atoms as `cost` reads them: under a matrix, the numbers of all bins."""
+        if not cost.positional:
+            return np.arange(float(len(self.masses_)))[:, None]
+        return self.support_
+
+    def _against_barycenter(
+        self, task: Callable[[Batch, Cost, Floats, Floats], Result], batch: Batch, cost: Cost
+    ) -> list[Result]:
+        """Run a task on consecutive runs of samples, in `n_jobs` threads."""
+        carried = self.masses_ > 0
+        atoms, masses = self._atoms(cost)[carried], self.masses_[carried]
+        loads = batch.sizes + len(atoms) if cost.on_line(batch) else batch.sizes * len(atoms)
+        runs = even_runs(loads, -(-int(loads.sum()) // TASK_ENTRIES))
+
+        def run(samples: tuple[int, int]) -> Result:
+            return task(batch.take(np.arange(*samples)), cost, atoms, masses)
+
+        n_workers = min(n_threads(self.n_jobs), len(runs))
+        if n_workers == 1:
+            return list(map(run, runs))
+        with ThreadPoolExecutor(n_workers) as pool:
+            return list(pool.map(run, runs))
+
+
+def _inputs(reading: Reading, sample_weight: ArrayLike | None) -> tuple[Batch, Floats]:
+    """Return the distinct samples that count, with positive weights that sum to 1."""
+    weights = np.where(reading.empty, 0.0, check_weights(sample_weight, len(reading.batch)))
+    if not weights.any():
+        raise ValueError("X holds no distribution: every sample is all zero or has zero weight.")
+    # Scaling by a power of two is exact, so that whole weights equal repeats to the last bit.
+    weights = np.ldexp(weights, -np.frexp(weights.max())[1])
+    counted = np.flatnonzero(weights / weights.sum())
+    batch = reading.batch if len(counted) == len(weights) else reading.batch.take(counted)
+    batch, totals, _ = merge_duplicates(batch, weights[counted])
+    return batch, normalised(totals)
+
+
+def _show_gap(bar: Any, record: Record) -> None:
+    """Advance the bar by an iteration."""
+    gap = abs(record.objective - record.lower_bound) / (abs(record.objective) or 1.0)
+    bar.set_postfix_str(f"objective={record.objective:.8g}, gap={gap:.1e}", refresh=False)
+    bar.update()

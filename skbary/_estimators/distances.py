@@ -1,0 +1,134 @@
+"""Exact distances between distributions, and the silhouette score that rests on them."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import silhouette_score
+from sklearn.pipeline import Pipeline
+
+from skbary._estimators.metric import read_problem
+from skbary._estimators.progress import progress_bar
+from skbary._estimators.validation import check_number, n_threads
+from skbary._measures.batch import Batch
+from skbary._native.arrays import Floats
+from skbary._parallel.workers import start_workers
+from skbary._search.pairwise import cost_matrix
+from skbary._search.samples import Problem
+
+
+def wasserstein_distances(
+    X: Any,
+    Y: Any = None,
+    *,
+    bins: Any = None,
+    metric: Any = "sqeuclidean",
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Floats:
+    """Compute the exact transport distance between each pair of distributions.
+
+    Parameters
+    ----------
+    X : histograms or point clouds
+        One distribution per sample.
+    Y : histograms or point clouds, default=None
+        More distributions. None compares `X` with itself, at half the work if `metric` is a name
+        or a symmetric matrix.
+    bins : array-like of shape (n_bins,) or (n_bins, d), default=None
+        Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line.
+    metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
+        The ground cost: a ``cdist`` name, a function of `Y`'s points and `X`'s points, or a matrix
+        whose ``[i, j]`` is the cost between `Y`'s bin ``i`` and `X`'s bin ``j``.
+    n_jobs : int, default=None
+        The number of joblib workers, which are threads unless ``joblib.parallel_config`` says
+        otherwise.
+    verbose : int, default=0
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    ndarray of shape (len(X), len(Y))
+        W2 under "sqeuclidean", and otherwise the transport cost. It suits estimators that take
+        ``metric="precomputed"``.
+
+    Examples
+    --------
+    >>> from skbary import wasserstein_distances
+    >>> wasserstein_distances([[1, 0, 0, 0], [0, 0, 0, 1]])
+    array([[0., 3.],
+           [3., 0.]])
+    """
+    n_threads(n_jobs)
+    check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
+    reading, cost = read_problem(X, bins, metric)
+    batch = reading.batch
+    centres = batch if Y is None else read_beside(Y, "Y", batch, bins, metric)
+    if bins is not None and not (batch.on_bins or centres.on_bins):
+        raise ValueError("bins is for histograms, but only point clouds were given.")
+    symmetric = Y is None and cost.symmetric
+    n_pairs = len(batch) * (len(batch) + 1) // 2 if symmetric else len(batch) * len(centres)
+    with (
+        progress_bar(verbose, "Distances", n_pairs) as bar,
+        start_workers(Problem.of(batch, cost), n_jobs) as workers,
+    ):
+        costs = cost_matrix(workers, centres, symmetric=symmetric, tick=bar.update)
+    return cost.distances(costs)
+
+
+def silhouette_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+    """Score a clustering by its mean silhouette under the estimator's own transport distance.
+
+    Unlike the inertia, it can compare numbers of clusters. It solves all pairs of samples.
+
+    Parameters
+    ----------
+    estimator : WassersteinKMeans or Pipeline
+        A fitted clusterer, or a pipeline that ends in one.
+    X : histograms or point clouds
+        The samples to label and score.
+    y : None
+        Ignored.
+
+    Returns
+    -------
+    float
+        From -1 to 1; higher is better. Pass the function as ``GridSearchCV(scoring=...)``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skbary import WassersteinKMeans, silhouette_scorer
+    >>> X = np.eye(13)[[0, 2, 10, 12]]
+    >>> round(silhouette_scorer(WassersteinKMeans(2, random_state=0).fit(X), X), 5)
+    0.79798
+    """
+    while isinstance(estimator, Pipeline):
+        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+        estimator = estimator[-1]
+    if not all(hasattr(estimator, name) for name in ("predict", "bins", "metric", "n_jobs")):
+        raise TypeError(
+            f"silhouette_scorer needs a WassersteinKMeans, or a Pipeline that ends in one; got "
+            f"{type(estimator).__name__}."
+        )
+    labels = estimator.predict(X)
+    distances = wasserstein_distances(
+        X, bins=estimator.bins, metric=estimator.metric, n_jobs=estimator.n_jobs
+    )
+    # A silhouette leaves out each sample's distance to itself, which some costs make non-zero.
+    np.fill_diagonal(distances, 0.0)
+    return float(silhouette_score(distances, labels, metric="precomputed"))
+
+
+def read_beside(other: Any, name: str, batch: Batch, bins: Any, metric: Any) -> Batch:
+    """Read the argument `name`, whose distributions will be compared with those of `batch`."""
+    try:
+        beside = read_problem(other, bins, metric)[0].batch
+    except ValueError as error:
+        raise ValueError(f"Cannot read {name}, which takes the forms of X. {error}") from error
+    if beside.dim != batch.dim:
+        raise ValueError(
+            f"{name} has points of dimension {beside.dim}, but X has dimension {batch.dim}."
+        )
+    if beside.on_bins and batch.on_bins and len(beside.pool) != len(batch.pool):
+        raise ValueError(f"{name} has {len(beside.pool)} bins, but X has {len(batch.pool)}.")
+    return beside

@@ -1,0 +1,84 @@
+"""Checking parameters."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import joblib
+import numpy as np
+
+from skbary._measures.numbers import as_floats, first_bad_mass
+from skbary._native.arrays import Floats
+
+SOLVERS = ("auto", "slrm", "dlrm")
+
+
+def is_among(value: Any, choices: Collection[Any]) -> bool:
+    """Test membership without taking 1 for True, or comparing an array with a string."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return any(isinstance(value, type(choice)) and value == choice for choice in choices)
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Require one of some values."""
+    if not is_among(value, choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_number(
+    name: str,
+    value: Any,
+    *,
+    minimum: float,
+    integer: bool = False,
+    inclusive: bool = True,
+    also: Collection[Any] = (),
+) -> None:
+    """Require a finite number from `minimum` up, or one of the values in `also`."""
+    if is_among(value, also):
+        return
+    is_number = isinstance(value, Integral if integer else Real) and not isinstance(value, bool)
+    if is_number and value < math.inf and (value >= minimum if inclusive else value > minimum):
+        return
+    kind = (
+        f"{'an integer' if integer else 'a finite number'} {'>=' if inclusive else '>'} {minimum}"
+    )
+    raise ValueError(f"{name} must be {' or '.join([kind, *map(repr, also)])}; got {value!r}.")
+
+
+def check_solver(solver: Any) -> None:
+    """Require a solver's name or a backend object."""
+    is_backend = callable(getattr(solver, "factorize", None)) and not isinstance(solver, type)
+    if not is_backend and not is_among(solver, SOLVERS):
+        raise ValueError(
+            f"solver must be one of {', '.join(map(repr, SOLVERS))}, or a backend instance with "
+            f"a factorize method (see skbary.backends); got {solver!r}."
+        )
+
+
+def check_weights(sample_weight: Any, n: int) -> Floats:
+    """Return a new array of `n` finite, non-negative weights, not all zero and not normalised."""
+    weights = as_floats(1.0 if sample_weight is None else sample_weight, "sample_weight")
+    weights = np.full(n, weights) if weights.ndim == 0 else weights.copy()
+    if weights.shape != (n,):
+        raise ValueError(
+            f"sample_weight must have shape {(n,)}, one weight per sample, got {weights.shape}."
+        )
+    if (t := first_bad_mass(weights)) is not None:
+        raise ValueError(
+            f"sample_weight must be finite and non-negative, but sample {t} has {weights[t]}."
+        )
+    if not weights.any():
+        raise ValueError("Every sample weight is zero: at least one must be positive.")
+    return weights
+
+
+def n_threads(n_jobs: Any) -> int:
+    """Return the number of threads that `n_jobs` means under joblib's conventions."""
+    is_integer = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and (not is_integer or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be None or a non-zero integer (-1 for all cores); got {n_jobs!r}."
+        )
+    return int(joblib.effective_n_jobs(n_jobs))

@@ -1,0 +1,1 @@
+"""Ground costs, their c-transforms, grids and sets of arcs."""

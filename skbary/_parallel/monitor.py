@@ -1,0 +1,59 @@
+"""The clock and the history of one solve, and the reasons for which it can end."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Status(Enum):
+    """Where a solve stands."""
+
+    RUNNING = auto()
+    SOLVED = auto()
+    #: It ran out of time, of iterations or of memory, or floating point gave out.
+    TIME = auto()
+    ITERATIONS = auto()
+    MEMORY = auto()
+    ROUNDING = auto()
+
+
+class Record(NamedTuple):
+    """The state after one iteration. Only `certified` figures are proven bounds."""
+
+    time: float
+    objective: float
+    lower_bound: float
+    certified: bool
+
+
+class Monitor:
+    """The clock and the history of one fit. Any thread may `cancel` it."""
+
+    def __init__(
+        self, max_time: float | None = None, listener: Callable[[Record], None] | None = None
+    ) -> None:
+        self.start = time.perf_counter()
+        self.max_time = math.inf if max_time is None else max_time
+        self.listener = listener
+        self.history: list[Record] = []
+        self._cancelled = threading.Event()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.start
+
+    @property
+    def expired(self) -> bool:
+        """Whether the solver should return what it has."""
+        return self._cancelled.is_set() or self.elapsed >= self.max_time
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+
+    def record(self, objective: float, lower_bound: float, certified: bool) -> None:
+        self.history.append(Record(self.elapsed, objective, lower_bound, certified))
+        if self.listener is not None:
+            self.listener(self.history[-1])

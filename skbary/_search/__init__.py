@@ -1,0 +1,1 @@
+"""Comparing many samples: lower bounds, the nearest samples, and all pairs."""

@@ -1,0 +1,78 @@
+"""Every kind of cost against its own dense table."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from skbary import grid
+from skbary._geometry.grid import GridCost, GridTransform
+from skbary._geometry.metrics import cost_for
+from skbary._measures.reading import read
+
+
+def tilted(atoms, points):
+    return np.abs(atoms[:, None] - 2 * points).sum(axis=2) - 3
+
+
+def histograms(rng, bins, n_samples=3):
+    X = rng.random((n_samples, len(bins)))
+    return read(X * (X > 0.3), bins).batch
+
+
+def uneven_grid(rng, shape, shift=0.0):
+    axes = [shift + np.cumsum(rng.integers(1, 64, n)) / 32 for n in shape]
+    return rng.permutation(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(shape)))
+
+
+def check_transform(cost, batch, atoms, rng, count):
+    transform, table = cost.c_transform(batch, atoms), cost.table(batch.points, atoms)
+    f, g = 20 * rng.normal(size=(len(batch), len(atoms))), 20 * rng.normal(size=len(table))
+    f[rng.random(f.shape) < 0.3] = g[rng.random(g.shape) < 0.3] = -np.inf
+    by_atom = np.where(batch.owners[:, None] == range(len(batch)), 0, np.inf).T[:, None]
+    for (values, places), reduced in (
+        (transform.to_rows(f, count), table - f[batch.owners]),
+        (transform.to_atoms(g, count), by_atom + (table.T - g)),
+    ):
+        assert_allclose(values, reduced.min(axis=-1), atol=1e-11, rtol=0)
+        listed = np.where(places >= 0, np.take_along_axis(reduced, places, -1), 1e300)
+        if count:
+            assert_allclose(listed[..., 0], values, atol=1e-11, rtol=0)
+            assert (np.diff(listed) >= -1e-11).all()
+            ordered = np.sort(places)
+            assert ((np.diff(ordered) > 0) | (ordered[..., 1:] < 0)).all()
+    return transform
+
+
+@pytest.mark.parametrize("count", [0, 1, 5])
+@pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
+@pytest.mark.parametrize(
+    ("shape", "shift"), [((200,), 0), ((17, 12), 0), ((1, 30, 9), 1e7), ((6, 7, 8), 0)], ids=str
+)
+def test_a_grid_is_recognised_and_transformed_by_axis(shape, shift, metric, count):
+    rng = np.random.default_rng(0)
+    bins = uneven_grid(rng, shape, shift)
+    atoms = np.vstack([bins[5:], bins[-3:]])
+    transform = check_transform(cost_for(metric, bins), histograms(rng, bins), atoms, rng, count)
+    assert isinstance(transform, GridTransform)
+
+
+def test_a_grid_cost_holds_off_the_grid():
+    rng, bins = np.random.default_rng(0), grid(15, 15)
+    cost = cost_for("sqeuclidean", bins)
+    assert isinstance(cost, GridCost)
+    check_transform(cost, histograms(rng, bins), bins + 0.5, rng, 2)
+    assert not isinstance(cost_for("sqeuclidean", rng.random((50, 2))), GridCost)
+
+
+@pytest.mark.parametrize("size", [30, 1500])
+@pytest.mark.parametrize(
+    "metric", ["sqeuclidean", "euclidean", "cityblock", "cosine", tilted, None]
+)
+def test_any_cost_gives_its_arcs_and_transforms(metric, size):
+    rng = np.random.default_rng(1)
+    bins = rng.normal(size=(size, 2)) if metric else np.arange(float(size))[:, None]
+    cost = cost_for(metric or rng.normal(size=(size, size)), bins)
+    rows, columns = rng.integers(size, size=(2, 2000))
+    assert_allclose(cost.at_arcs(bins, bins, rows, columns), cost.table(bins, bins)[rows, columns])
+    for count in 0, 3:
+        check_transform(cost, histograms(rng, bins, 2), bins, rng, count)

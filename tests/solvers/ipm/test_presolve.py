@@ -1,0 +1,104 @@
+"""Presolve changes the time, and never the certified answer."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import zoom
+from sklearn.datasets import load_digits
+from sklearn.exceptions import ConvergenceWarning
+
+from skbary import BarycenterEstimator, from_images, grid
+from skbary._solvers.ipm import presolve, solve
+from tests.oracles import highs_objective, rescore
+from tests.solvers.ipm.user_backend import CholeskyBackend
+
+BINS = grid(16, 16)
+IMAGES = np.array([zoom(image, 2, order=1) for image in load_digits().images[[3, 13, 23, 8]]])
+IMAGES[IMAGES < 6] = 0
+
+
+@pytest.fixture(scope="module")
+def optimum():
+    return highs_objective([(m.points, m.masses) for m in from_images(IMAGES)], BINS)
+
+
+@pytest.fixture
+def never_dense(monkeypatch):
+    monkeypatch.setattr(solve, "_solve_dense", lambda *_: pytest.fail("Screening gave up."))
+
+
+@pytest.mark.usefixtures("never_dense")
+@pytest.mark.parametrize("solver", ["auto", "slrm", "dlrm", CholeskyBackend()], ids=str)
+def test_every_backend_reaches_the_optimum_on_screened_arcs(solver, optimum):
+    model = BarycenterEstimator(bins=BINS, solver=solver).fit(IMAGES)
+    assert model.objective_ == pytest.approx(optimum, rel=1e-7)
+    assert model.lower_bound_ <= optimum * (1 + 1e-10)
+
+
+@pytest.mark.usefixtures("never_dense")
+def test_clouds_are_screened_too(optimum):
+    model = BarycenterEstimator(support=BINS).fit(from_images(IMAGES))
+    assert model.objective_ == pytest.approx(optimum, rel=1e-7)
+
+
+@pytest.mark.usefixtures("never_dense")
+@pytest.mark.parametrize("atoms", [[0], [0, 15, 240, 255], range(16), range(0, 256, 7)], ids=str)
+def test_a_terrible_guess_is_repaired_by_pricing(atoms, optimum, monkeypatch):
+    guess = np.isin(np.arange(len(BINS)), atoms) / len(atoms)
+    monkeypatch.setattr(solve, "guess_masses", lambda *_: guess)
+    # Repairs take about as long as presolve waits before it prefers the whole LP, if that is small.
+    monkeypatch.setattr(presolve, "_AFFORDABLE", 0)
+    model = BarycenterEstimator(bins=BINS).fit(IMAGES)
+    assert model.objective_ == pytest.approx(optimum, rel=1e-7)
+
+
+def tilted(atoms, points):
+    """Neither symmetric nor positive."""
+    offsets = atoms[:, None] - points
+    return (offsets**2).sum(axis=2) + 3 * offsets[..., 0] - 5
+
+
+@pytest.mark.parametrize(
+    "metric",
+    ["euclidean", "cityblock", "hamming", tilted, np.random.default_rng(0).random((256, 256))],
+    ids=["euclidean", "cityblock", "hamming", "callable", "matrix"],
+)
+def test_any_metric_gives_the_dense_objective(metric):
+    screened, dense = (
+        BarycenterEstimator(bins=BINS, metric=metric, presolve=presolve).fit(IMAGES)
+        for presolve in (True, False)
+    )
+    assert screened.objective_ == pytest.approx(dense.objective_, rel=2e-7)
+
+
+def test_the_engine_screens_on_a_line_as_well():
+    X = np.exp(-(((np.arange(320) - np.array([[60], [150], [250]])) / 15) ** 2))
+    engine, exact = (BarycenterEstimator(solver=solver).fit(X) for solver in ("slrm", "auto"))
+    assert engine.objective_ == pytest.approx(exact.objective_, rel=1e-7)
+
+
+@pytest.mark.parametrize("limit", [{"max_iter": 2}, {"max_time": 1e-9}])
+def test_bounds_are_those_of_the_whole_problem_when_cut_short(limit, optimum):
+    with pytest.warns(ConvergenceWarning):
+        model = BarycenterEstimator(bins=BINS, **limit).fit(IMAGES)
+    assert model.lower_bound_ <= optimum <= model.objective_
+
+
+@pytest.mark.parametrize("background", [1e-4, 1e-6, 1e-9, 1e-12])
+def test_a_faint_background_changes_nothing_but_the_time(background):
+    images = np.full((3, 20, 20), background)
+    images[0, 3:7, 3:7] = images[1, 12:17, 4:8] = images[2, 8:12, 13:17] = 1
+    screened, dense = (
+        BarycenterEstimator(bins=grid(20, 20), presolve=presolve).fit(images)
+        for presolve in (True, False)
+    )
+    assert screened.objective_ == pytest.approx(dense.objective_, rel=2e-7)
+
+
+@pytest.mark.parametrize(("side", "width"), [(10, 0.4), (18, 1.0), (18, 1.5)])
+def test_gaussian_tails_over_many_decades_converge(side, width):
+    bins, centres = grid(side, side), side * np.random.default_rng(0).uniform(0.2, 0.8, (4, 1, 2))
+    X = np.exp(-((bins - centres) ** 2).sum(axis=2) / (2 * width**2))
+    model = BarycenterEstimator(bins=bins).fit(X)
+    true = rescore([(bins, row) for row in X], bins, model.masses_)
+    assert model.converged_
+    assert true == pytest.approx(model.objective_, rel=2e-7)
