@@ -21,7 +21,7 @@ from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
 from skbary import Measure, WassersteinKMeans, grid, read_d2
-from skbary._search.samples import Problem
+from skbary._search.collection import Collection
 from skbary._transport import pairs
 from skbary._transport.simplex import Output
 
@@ -136,10 +136,10 @@ def pot_simplex(block, *, plans):
 
 def fit_through_pot(X, pair_scale, **params):
     """Time a fit with POT's simplex, whose slower pairs may be worth threads sooner than ours."""
-    pair_work = Problem.pair_work
+    pair_work = Collection.pair_work
     with (
         mock.patch.object(pairs, "_simplex", pot_simplex),
-        mock.patch.object(Problem, "pair_work", lambda *args: pair_scale * pair_work(*args)),
+        mock.patch.object(Collection, "pair_work", lambda *args: pair_scale * pair_work(*args)),
     ):
         return timed_fit(X, **params)
 

@@ -10,7 +10,7 @@ from skbary._native.arrays import Floats, Ints
 from skbary._native.memory import require_memory
 from skbary._parallel.workers import Workers
 from skbary._search.bounds import SKETCH_SLACK, Sketch, dual_bounds
-from skbary._search.samples import Problem
+from skbary._search.collection import Collection
 from skbary._transport.pairs import transport_costs
 
 #: A bound must win by this share, which is more than the error of an exact cost. So every pair
@@ -45,57 +45,62 @@ class Probe(NamedTuple):
     sketch: Sketch | None
 
     @classmethod
-    def of(cls, problem: Problem, centre: Centre) -> "Probe":
+    def of(cls, collection: Collection, centre: Centre) -> "Probe":
         centre = centre.trimmed()
-        return cls(centre, None if problem.sketch is None else problem.sketch.like(*centre))
+        return cls(centre, None if collection.sketch is None else collection.sketch.like(*centre))
 
-    def floors(self, problem: Problem, samples: Ints) -> Floats:
+    def floors(self, collection: Collection, samples: Ints) -> Floats:
         """Return the cheapest lower bounds on the distances to the chosen samples."""
-        if problem.sketch is None or self.sketch is None:
+        if collection.sketch is None or self.sketch is None:
             return np.full(len(samples), -np.inf)
-        return problem.sketch.distances(problem.cost, self.sketch, samples)
+        return collection.sketch.distances(collection.cost, self.sketch, samples)
 
 
-def assign(workers: Workers, centres: Sequence[Centre], known: Assignment | None) -> Assignment:
+def assign(
+    workers: Workers[Collection], centres: Sequence[Centre], known: Assignment | None
+) -> Assignment:
     """Assign each sample to its nearest centre, the first one on a tie.
 
     `known` is any assignment to these centres. The nearer it is to the best, the less is solved.
     """
-    problem = workers.problem
-    probes = [Probe.of(problem, centre) for centre in centres]
-    n_samples = len(problem.batch)
+    collection = workers.shared
+    probes = [Probe.of(collection, centre) for centre in centres]
+    n_samples = len(collection.batch)
     # The bounds as they were, their copies in the batches, and those joined.
     size = 3 * 8 * n_samples * len(centres)
     what = f"Assigning {n_samples:,} samples to {len(centres):,} centres"
     require_memory(size, what, "Use fewer clusters, or fit on a subset and predict in batches.")
-    work = pass_work(problem, probes)
-    tasks = [(samples, probes, known and known.part(samples)) for samples in workers.batches(work)]
+    work = pass_work(collection, probes)
+    tasks = [
+        (samples, probes, known and known.part(samples))
+        for samples in workers.batches(collection.batch.sizes, work)
+    ]
     parts = zip(*workers.map(_assign_batch, tasks, work), strict=True)
     return Assignment(*(np.concatenate(part, axis=-1) for part in parts))
 
 
-def pass_work(problem: Problem, probes: Sequence[Probe]) -> float:
+def pass_work(collection: Collection, probes: Sequence[Probe]) -> float:
     """Return about how many nanoseconds it takes to compare every sample with these centres."""
-    work = len(problem.batch) * sum(problem.pair_work(len(p.centre.masses)) for p in probes)
-    return work * UNSKIPPED if problem.skips else work
+    work = len(collection.batch) * sum(collection.pair_work(len(p.centre.masses)) for p in probes)
+    return work * UNSKIPPED if collection.skips else work
 
 
 def rivals(
-    problem: Problem, probe: Probe, samples: Ints, costs: Floats, lower: Floats
+    collection: Collection, probe: Probe, samples: Ints, costs: Floats, lower: Floats
 ) -> tuple[Ints, Floats]:
     """Find the samples that may cost no more at `probe` than their present `costs`.
 
     Returns their positions in `samples` and their exact costs. The bounds on the distances in
     `lower` are used, and raised in place to what has been learnt. An infinite one always rules out.
     """
-    batch, cost = problem.batch, problem.cost
-    if not problem.skips:
+    batch, cost = collection.batch, collection.cost
+    if not collection.skips:
         left = np.flatnonzero(lower < np.inf)
     else:
         goals = costs + MARGIN * np.abs(costs)
         reach = cost.distances(goals)
         left = np.flatnonzero(lower <= reach)
-        lower[left] = np.maximum(lower[left], probe.floors(problem, samples[left]))
+        lower[left] = np.maximum(lower[left], probe.floors(collection, samples[left]))
         left = left[lower[left] <= reach[left]]
         arcs = len(probe.centre.masses) * len(batch.index) / len(batch)
         if len(left) and arcs >= DUAL_ARCS and not cost.on_line(batch):
@@ -103,42 +108,42 @@ def rivals(
             distances = cost.distances(np.maximum(bounds, 0) if cost.movable else bounds)
             lower[left] = np.maximum(lower[left], distances)
             left = left[bounds <= goals[left]]
-    exact = problem.costs(probe.centre, samples[left])
+    exact = collection.costs(probe.centre, samples[left])
     lower[left] = cost.distances(exact)
     return left, exact
 
 
-def drift(problem: Problem, old: Centre, new: Centre) -> float:
+def drift(collection: Collection, old: Centre, new: Centre) -> float:
     """Return the most by which a distance to a centre can fall when the centre moves."""
-    if problem.sketch is None:
+    if collection.sketch is None:
         return np.inf
     old = old.trimmed()
-    moved = transport_costs(Batch.of_clouds([old.atoms], [old.masses]), problem.cost, *new)
-    distance = float(problem.cost.distances(moved)[0])
-    return distance * (1 + MARGIN) + SKETCH_SLACK * problem.sketch.extent
+    moved = transport_costs(Batch.of_clouds([old.atoms], [old.masses]), collection.cost, *new)
+    distance = float(collection.cost.distances(moved)[0])
+    return distance * (1 + MARGIN) + SKETCH_SLACK * collection.sketch.extent
 
 
 def _assign_batch(
-    problem: Problem, samples: Ints, probes: Sequence[Probe], known: Assignment | None
+    collection: Collection, samples: Ints, probes: Sequence[Probe], known: Assignment | None
 ) -> Assignment:
-    known = known or _guess(problem, samples, probes)
+    known = known or _guess(collection, samples, probes)
     labels, costs, lower = known.labels.copy(), known.costs.copy(), known.lower.copy()
     for label, probe in enumerate(probes):
         own = np.flatnonzero(known.labels == label)
         # These costs are known, and an infinite bound keeps them from being solved again.
         lower[label, own] = np.inf
-        found, exact = rivals(problem, probe, samples, costs, lower[label])
-        lower[label, own] = problem.cost.distances(known.costs[own])
+        found, exact = rivals(collection, probe, samples, costs, lower[label])
+        lower[label, own] = collection.cost.distances(known.costs[own])
         better = (exact < costs[found]) | ((exact == costs[found]) & (label < labels[found]))
         labels[found[better]], costs[found[better]] = label, exact[better]
     return Assignment(labels, costs, lower)
 
 
-def _guess(problem: Problem, samples: Ints, probes: Sequence[Probe]) -> Assignment:
+def _guess(collection: Collection, samples: Ints, probes: Sequence[Probe]) -> Assignment:
     """Assign each sample to the centre with the lowest bound."""
-    lower = np.array([probe.floors(problem, samples) for probe in probes])
+    lower = np.array([probe.floors(collection, samples) for probe in probes])
     labels, costs = lower.argmin(axis=0), np.empty(len(samples))
     for label, probe in enumerate(probes):
         own = np.flatnonzero(labels == label)
-        costs[own] = problem.costs(probe.centre, samples[own])
+        costs[own] = collection.costs(probe.centre, samples[own])
     return Assignment(labels, costs, lower)

@@ -10,6 +10,7 @@ from skbary._cluster.update import Recipe, update_centre
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import Workers
+from skbary._search.collection import Collection
 
 
 class Run(NamedTuple):
@@ -24,7 +25,7 @@ class Run(NamedTuple):
 
 
 def lloyd(
-    workers: Workers,
+    workers: Workers[Collection],
     centres: Sequence[Centre],
     recipe: Recipe,
     max_iter: int,
@@ -56,8 +57,8 @@ def lloyd(
 class _State:
     """Centres, an assignment whose costs are exact for them, and what each still needs."""
 
-    def __init__(self, workers: Workers, centres: Sequence[Centre]) -> None:
-        self.workers, self.weights = workers, workers.problem.weights
+    def __init__(self, workers: Workers[Collection], centres: Sequence[Centre]) -> None:
+        self.workers, self.weights = workers, workers.shared.weights
         self.centres = list(centres)
         self.assignment = assign(workers, self.centres, None)
         #: The tolerance to which each centre was solved for its present members.
@@ -98,7 +99,7 @@ class _State:
         """Solve the clusters that have changed or were solved more loosely, largest first."""
         labels, costs, lower = self.assignment
         workers, sizes = self.workers, self.sizes()
-        loads = np.bincount(labels, workers.problem.batch.sizes, len(sizes))
+        loads = np.bincount(labels, workers.shared.batch.sizes, len(sizes))
         due = (sizes > 0) & (self.tols > recipe.settings.tol)
         order = [label for label in np.argsort(-loads, kind="stable").tolist() if due[label]]
         members = [np.flatnonzero(labels == label) for label in order]
@@ -107,7 +108,7 @@ class _State:
             (recipe, own, self.centres[label], costs[own], label not in self.refilled, monitor)
             for label, own in zip(order, members, strict=True)
         ]
-        work = sizes[due].sum() * recipe.member_work(workers.problem)
+        work = sizes[due].sum() * recipe.member_work(workers.shared)
         updates = workers.map(update_centre, tasks, work)
         for label, own, update in zip(order, members, updates, strict=True):
             self.tols[label], self.gaps[label] = update.tol, update.gap

@@ -9,7 +9,7 @@ from skbary._cluster.assignment import Probe, pass_work, rivals
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import Workers
-from skbary._search.samples import Problem
+from skbary._search.collection import Collection
 
 
 def random_seeds(weights: Floats, n_clusters: int, rng: np.random.Generator) -> Ints:
@@ -19,14 +19,17 @@ def random_seeds(weights: Floats, n_clusters: int, rng: np.random.Generator) -> 
 
 
 def greedy_seeds(
-    workers: Workers, n_clusters: int, rng: np.random.Generator, tick: Callable[[], object]
+    workers: Workers[Collection],
+    n_clusters: int,
+    rng: np.random.Generator,
+    tick: Callable[[], object],
 ) -> Ints:
     """Choose samples by greedy k-means++ (Arthur and Vassilvitskii) under the transport cost.
 
     Each round draws a few samples in proportion to what they add to the inertia, and keeps the
     one that lowers it most. A sample is repeated only when all have been chosen.
     """
-    weights = workers.problem.weights
+    weights = workers.shared.weights
     costs = np.full(len(weights), np.inf)
     seeds: list[int] = []
     while len(seeds) < min(n_clusters, len(weights)):
@@ -52,21 +55,24 @@ def _odds(weights: Floats, costs: Floats, seeds: list[int]) -> Floats:
     return odds if odds.any() else unchosen
 
 
-def _try_seeds(workers: Workers, trials: Ints, costs: Floats) -> Floats:
+def _try_seeds(workers: Workers[Collection], trials: Ints, costs: Floats) -> Floats:
     """Return, for each trial, the samples' costs if it joined the seeds."""
-    problem = workers.problem
-    probes = [Probe.of(problem, Centre(*problem.batch.sample(t))) for t in trials]
-    work = pass_work(problem, probes)
-    tasks = [(samples, probes, costs[samples]) for samples in workers.batches(work)]
+    collection = workers.shared
+    probes = [Probe.of(collection, Centre(*collection.batch.sample(t))) for t in trials]
+    work = pass_work(collection, probes)
+    tasks = [
+        (samples, probes, costs[samples])
+        for samples in workers.batches(collection.batch.sizes, work)
+    ]
     return np.hstack(workers.map(_try_on_batch, tasks, work))
 
 
 def _try_on_batch(
-    problem: Problem, samples: Ints, probes: Sequence[Probe], costs: Floats
+    collection: Collection, samples: Ints, probes: Sequence[Probe], costs: Floats
 ) -> Floats:
     outcomes = np.tile(costs, (len(probes), 1))
     for outcome, probe in zip(outcomes, probes, strict=True):
-        found, exact = rivals(problem, probe, samples, costs, np.full(len(samples), -np.inf))
+        found, exact = rivals(collection, probe, samples, costs, np.full(len(samples), -np.inf))
         outcome[found] = np.minimum(costs[found], exact)
     return outcomes
 

@@ -14,7 +14,7 @@ from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor
-from skbary._search.samples import Problem
+from skbary._search.collection import Collection
 from skbary._solvers.problem import Settings, Solution
 from skbary._transport.pairs import transport_costs
 
@@ -44,16 +44,20 @@ class Recipe(NamedTuple):
             return self
         return self._replace(settings=replace(self.settings, tol=LOOSE_TOL), final=False)
 
-    def drafts(self, problem: Problem) -> bool:
+    def drafts(self, collection: Collection) -> bool:
         """Tell whether a stand-in will do, no solver has been chosen, and the data may have one."""
-        if self.final or self.settings.solver != "auto" or problem.cost.on_line(problem.batch):
+        if (
+            self.final
+            or self.settings.solver != "auto"
+            or collection.cost.on_line(collection.batch)
+        ):
             return False
-        return self.plan.free or (self.plan.fixed is not None and problem.batch.on_bins)
+        return self.plan.free or (self.plan.fixed is not None and collection.batch.on_bins)
 
-    def member_work(self, problem: Problem) -> float:
+    def member_work(self, collection: Collection) -> float:
         """Return about how many nanoseconds a centre takes for each member of its cluster."""
-        n_pairs = DRAFT_PAIRS if self.drafts(problem) else SOLVE_PAIRS
-        return float(n_pairs * problem.pair_work(self.plan.n_atoms or 1))
+        n_pairs = DRAFT_PAIRS if self.drafts(collection) else SOLVE_PAIRS
+        return float(n_pairs * collection.pair_work(self.plan.n_atoms or 1))
 
     def allows(self, centre: Centre) -> bool:
         """Tell whether a centre has the support that was asked for. A seed need not."""
@@ -83,7 +87,7 @@ class Update(NamedTuple):
 
 
 def update_centre(
-    problem: Problem,
+    collection: Collection,
     recipe: Recipe,
     members: Ints,
     old: Centre,
@@ -92,22 +96,22 @@ def update_centre(
     monitor: Monitor | None,
 ) -> Update:
     """Solve for the barycenter of `members`, and take it if it beats their `old` centre."""
-    batch, weights = problem.batch.take(members), problem.weights[members]
+    batch, weights = collection.batch.take(members), collection.weights[members]
     weights = weights / weights.sum()
     start = old if warm and recipe.resumes(old) else None
     tol, gap, draft = recipe.settings.tol, np.inf, None
-    if recipe.drafts(problem):
-        draft = _draft(batch, weights, problem.cost, recipe, start, float(weights @ old_costs))
+    if recipe.drafts(collection):
+        draft = _draft(batch, weights, collection.cost, recipe, start, float(weights @ old_costs))
     if draft is not None:
         new, costs = draft
     else:
-        solution = _solve(batch, weights, problem.cost, recipe, start, monitor or Monitor())
+        solution = _solve(batch, weights, collection.cost, recipe, start, monitor or Monitor())
         new, gap = Centre(solution.atoms, solution.masses), solution.gap
         tol = 0.0 if solution.solver == "line" else tol
-        costs = transport_costs(batch, problem.cost, *new)
+        costs = transport_costs(batch, collection.cost, *new)
     if recipe.allows(old) and weights @ costs >= weights @ old_costs:
         return Update(None, old_costs, 0.0, tol, gap)
-    return Update(new, costs, drift(problem, old, new), tol, gap)
+    return Update(new, costs, drift(collection, old, new), tol, gap)
 
 
 def _draft(

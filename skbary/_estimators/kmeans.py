@@ -31,8 +31,8 @@ from skbary._measures.canonical import merge_duplicates
 from skbary._measures.measure import Measure
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import Workers, start_workers
+from skbary._search.collection import Collection
 from skbary._search.pairwise import cost_matrix
-from skbary._search.samples import Problem
 from skbary._solvers.problem import Settings
 
 #: The runs that ``n_init="auto"`` means for ``init="random"``, as in scikit-learn.
@@ -204,9 +204,9 @@ class WassersteinKMeans(
                 raise ValueError("X has no distribution to fit: every weighted row is all zero.")
             used, unused = np.flatnonzero(counts), np.flatnonzero(~counts)
             distinct, totals, inverse = merge_duplicates(batch.take(used), weights[used])
-            problem = Problem.of(distinct, cost, totals, skips=self.algorithm != "lloyd")
+            collection = Collection.of(distinct, cost, totals, skips=self.algorithm != "lloyd")
 
-            run = self._best_run(problem)
+            run = self._best_run(collection)
             self.labels_ = np.empty(len(batch), dtype=np.int32)
             self.labels_[used] = run.labels[inverse]
             if len(unused):
@@ -245,7 +245,7 @@ class WassersteinKMeans(
         """
         reading, cost = self._read(X, reset=False)
         centres = Batch.of_clouds(self._atoms, self._masses)
-        with start_workers(Problem.of(reading.batch, cost), self.n_jobs) as workers:
+        with start_workers(Collection.of(reading.batch, cost), self.n_jobs) as workers:
             return cost.distances(cost_matrix(workers, centres))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -289,13 +289,13 @@ class WassersteinKMeans(
         if self.init is None or np.isscalar(self.init) or callable(self.init):
             check_choice("init, unless it holds distributions,", self.init, ("k-means++", "random"))
 
-    def _best_run(self, problem: Problem) -> Run:
+    def _best_run(self, collection: Collection) -> Run:
         """Run Lloyd's iteration from each start, and keep the centres of the lowest inertia."""
-        batch, cost = problem.batch, problem.cost
+        batch, cost = collection.batch, collection.cost
         closed_form = self.solver == "auto" and cost.on_line(batch)
         plan = plan_support(
             batch,
-            problem.weights,
+            collection.weights,
             cost,
             self.support,
             self.n_support,
@@ -305,7 +305,7 @@ class WassersteinKMeans(
         settings = Settings(self.solver, self.presolve, self.solver_tol, self.solver_max_iter)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         recipe = Recipe(plan, settings, seed)
-        with start_workers(problem, self.n_jobs) as workers:
+        with start_workers(collection, self.n_jobs) as workers:
             runs = (
                 self._iterate(workers, seed_centres(seeds, plan), recipe)
                 for seeds in self._starts(workers, np.random.default_rng(seed))
@@ -324,23 +324,23 @@ class WassersteinKMeans(
         self.inertia_, self.n_iter_ = best.inertia, best.n_iter
         return best
 
-    def _starts(self, workers: Workers, rng: np.random.Generator) -> Iterator[Batch]:
+    def _starts(self, workers: Workers[Collection], rng: np.random.Generator) -> Iterator[Batch]:
         """Yield the initial centres of each run."""
-        problem = workers.problem
+        collection = workers.shared
         if not isinstance(self.init, str):
-            yield self._given_start(problem)
+            yield self._given_start(collection)
             return
         auto = RANDOM_RUNS if self.init == "random" else 1
         for _ in range(auto if isinstance(self.n_init, str) else self.n_init):
             if self.init == "random":
-                seeds = random_seeds(problem.weights, self.n_clusters, rng)
+                seeds = random_seeds(collection.weights, self.n_clusters, rng)
             else:
                 with progress_bar(self.verbose, "Seeding", self.n_clusters) as bar:
                     seeds = greedy_seeds(workers, self.n_clusters, rng, bar.update)
-            yield problem.batch.take(seeds)
+            yield collection.batch.take(seeds)
 
-    def _given_start(self, problem: Problem) -> Batch:
-        seeds = read_beside(self.init, "init", problem.batch, self.bins, self.metric)
+    def _given_start(self, collection: Collection) -> Batch:
+        seeds = read_beside(self.init, "init", collection.batch, self.bins, self.metric)
         if len(seeds) != self.n_clusters:
             raise ValueError(
                 f"init holds {len(seeds)} distributions, but n_clusters={self.n_clusters}."
@@ -353,7 +353,7 @@ class WassersteinKMeans(
             )
         return seeds
 
-    def _iterate(self, workers: Workers, centres: list[Centre], recipe: Recipe) -> Run:
+    def _iterate(self, workers: Workers[Collection], centres: list[Centre], recipe: Recipe) -> Run:
         with progress_bar(self.verbose, "Clustering") as bar:
 
             def report(inertia: float) -> None:
@@ -363,8 +363,8 @@ class WassersteinKMeans(
             return lloyd(workers, centres, recipe, self.max_iter, self.tol, report)
 
     def _assign(self, batch: Batch, cost: Cost) -> Assignment:
-        problem = Problem.of(batch, cost, skips=self.algorithm != "lloyd")
-        with start_workers(problem, self.n_jobs) as workers:
+        collection = Collection.of(batch, cost, skips=self.algorithm != "lloyd")
+        with start_workers(collection, self.n_jobs) as workers:
             return assign(workers, list(map(Centre, self._atoms, self._masses)), None)
 
     def _warn_of_shortfalls(self, run: Run, n_distinct: int) -> None:

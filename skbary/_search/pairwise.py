@@ -7,12 +7,15 @@ import numpy as np
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, even_runs
 from skbary._native.memory import require_memory
-from skbary._parallel.workers import BATCH_WORK, Workers
-from skbary._search.samples import Problem
+from skbary._parallel.workers import Workers
+from skbary._search.collection import Collection
+
+#: Nanoseconds of work for each worker in one round.
+BATCH_WORK = 1e9
 
 
 def cost_matrix(
-    workers: Workers,
+    workers: Workers[Collection],
     centres: Batch,
     *,
     symmetric: bool = False,
@@ -22,14 +25,14 @@ def cost_matrix(
 
     With `symmetric`, the centres are the samples and each pair is solved one way only.
     """
-    problem = workers.problem
-    n_samples = len(problem.batch)
+    collection = workers.shared
+    n_samples = len(collection.batch)
     # The costs, and the distances that are made of them.
     what = f"A {n_samples:,} by {len(centres):,} matrix of distances"
     require_memory(2 * 8 * n_samples * len(centres), what, "Pass the samples in smaller batches.")
     costs = np.empty((n_samples, len(centres)))
     heights = np.arange(1, n_samples + 1) if symmetric else np.full(len(centres), n_samples)
-    loads = heights * problem.pair_work(centres.sizes)
+    loads = heights * collection.pair_work(centres.sizes)
     # Rounds bound the memory of results under way, and the wait for the progress bar.
     for start, stop in even_runs(loads, int(loads.sum() / (BATCH_WORK * workers.count)) + 1):
         cuts = even_runs(loads[start:stop], workers.count)
@@ -44,9 +47,9 @@ def cost_matrix(
     return costs
 
 
-def _columns(problem: Problem, centres: Batch, heights: list[int]) -> list[Floats]:
+def _columns(collection: Collection, centres: Batch, heights: list[int]) -> list[Floats]:
     """Return the costs from each centre to as many of the first samples as its height."""
     return [
-        problem.costs(Centre(*centres.sample(at)), np.arange(height))
+        collection.costs(Centre(*centres.sample(at)), np.arange(height))
         for at, height in enumerate(heights)
     ]

@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from skbary import Measure, WassersteinKMeans, from_histograms, grid
 from skbary._cluster import update
 from skbary._estimators import kmeans
-from skbary._search import samples as problem
+from skbary._search import collection as problem
 from tests.oracles import highs_objective, rescore, synthetic
 
 BINS = grid(4, 4)

@@ -3,6 +3,7 @@
 import signal
 import threading
 import time
+from functools import partial
 
 import joblib
 import numpy as np
@@ -14,7 +15,7 @@ from threadpoolctl import threadpool_info
 from skbary import WassersteinKMeans, grid, silhouette_scorer, wasserstein_distances
 from skbary._cluster import update
 from skbary._parallel import workers
-from skbary._search.samples import Problem
+from skbary._search.collection import Collection
 from tests.oracles import synthetic
 
 CLOUDS = synthetic(40, 4, seed=0)
@@ -23,8 +24,7 @@ HISTOGRAMS = np.random.default_rng(0).dirichlet(np.ones(16), 40)
 
 @pytest.fixture(autouse=True)
 def _always_parallel(monkeypatch):
-    monkeypatch.setattr(workers, "THREADED_WORK", 0)
-    monkeypatch.setattr(workers, "THREADED_TASK", 0)
+    monkeypatch.setattr(workers, "Granularity", partial(workers.Granularity, 0, 0))
 
 
 def outcome(X, **options):
@@ -91,7 +91,7 @@ def test_dask_gives_the_local_results_and_receives_the_data_once(monkeypatch):
     distributed = pytest.importorskip("distributed")
     sent = []
     monkeypatch.setattr(
-        Problem, "__getstate__", lambda self: sent.append(1) or vars(self), raising=False
+        Collection, "__getstate__", lambda self: sent.append(1) or vars(self), raising=False
     )
     search = GridSearchCV(
         WassersteinKMeans(random_state=0, max_iter=2),
