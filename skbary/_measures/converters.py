@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skbary._measures.images import grey_levels, is_picture, pixel_points
 from skbary._measures.measure import Measure
 from skbary._measures.numbers import as_floats, first_bad_mass, mass_error
 from skbary._measures.reading import read
@@ -37,7 +38,7 @@ def grid(*shape: int) -> Floats:
             f"grid takes a positive integer for each axis, as in grid(28, 28) or "
             f"grid(*image.shape), got {shape}."
         )
-    return np.ascontiguousarray(np.indices(shape).reshape(len(shape), -1).T, dtype=np.float64)
+    return pixel_points(shape)
 
 
 def from_samples(
@@ -78,9 +79,9 @@ def from_images(images: Iterable[ArrayLike]) -> list[Measure]:
 
     Parameters
     ----------
-    images : iterable of array-like
-        Non-negative arrays of any dimension and shape. Every axis counts as a direction in space,
-        so turn colour images to grey first.
+    images : iterable of array-like or Pillow images
+        Non-negative arrays of any dimension and shape. Every axis of an array counts as a
+        direction in space. A Pillow image is read as its grey levels, times their opacity.
 
     Returns
     -------
@@ -96,7 +97,7 @@ def from_images(images: Iterable[ArrayLike]) -> list[Measure]:
     """
     measures = []
     for t, item in enumerate(_listed(images)):
-        image = as_floats(item, f"Image {t}")
+        image = grey_levels(item) if is_picture(item) else as_floats(item, f"Image {t}")
         if image.ndim == 0:
             raise ValueError(f"Image {t} is a single number. For one image, pass [image].")
         pixels, masses = np.argwhere(image), image[image != 0]
@@ -108,15 +109,15 @@ def from_images(images: Iterable[ArrayLike]) -> list[Measure]:
     return measures
 
 
-def from_histograms(X: Any, bins: ArrayLike | None = None) -> list[Measure]:
+def from_histograms(X: Any, bins: ArrayLike | str | None = None) -> list[Measure]:
     """Read each row as a histogram: a mass at every bin that is not zero.
 
     Parameters
     ----------
     X : {array-like, sparse matrix} of shape (n_samples, n_bins)
         Counts or masses. No row may be all zero.
-    bins : array-like of shape (n_bins,) or (n_bins, d), default=None
-        Where the bins are. By default at 0, 1, 2, ... on a line.
+    bins : "grid" or array-like of shape (n_bins,) or (n_bins, d), default=None
+        Where the bins are. By default at 0, 1, 2, ... on a line. "grid" reads images.
 
     Returns
     -------
@@ -130,7 +131,8 @@ def from_histograms(X: Any, bins: ArrayLike | None = None) -> list[Measure]:
     >>> measure.points.tolist(), measure.masses.tolist()
     ([[10.0], [30.0]], [0.25, 0.75])
     """
-    batch, empty, _, _ = read(X, bins)
+    reading = read(X, bins)
+    batch, empty = reading.batch, reading.empty
     if not batch.on_bins:
         raise ValueError("X must have a row for each histogram. For images, use from_images(X).")
     if empty.any():

@@ -1,114 +1,122 @@
-"""Reading `X`, in any of its forms, into a flat batch."""
+"""Telling which form `X` has, and reading it into a flat batch."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Set
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import check_array
 
-from skbary._measures.batch import Batch
+from skbary._measures.flatten import Reading, as_table, join_clouds, join_histograms
+from skbary._measures.images import grey_levels, is_grid, is_picture, locate_bins
 from skbary._measures.measure import Measure
-from skbary._measures.numbers import (
-    as_floats,
-    as_points,
-    first_bad_mass,
-    mass_error,
-    refuse_masked,
-    shaped_points,
-)
-from skbary._native.arrays import Bools, Floats, Ints, offsets_of
+from skbary._measures.numbers import as_floats, refuse_masked, shaped_points
+from skbary._native.arrays import Floats
+
+__all__ = ["Reading", "read", "read_one"]
 
 #: Equally shaped, non-negative tables with more columns than this may as well be images.
 MAX_PLAIN_DIM = 3
 
-#: All-zero rows are spelled out as uniform ones. Past this many entries that takes gigabytes.
-MAX_FILLED_ENTRIES = 50_000_000
 
+def read(X: Any, bins: Any = None, *, histograms: bool = False) -> Reading:
+    """Read histograms or point clouds. Measures and pairs carry their points and ignore `bins`.
 
-class Reading(NamedTuple):
-    """The samples of `X`, and how they were laid out there."""
-
-    batch: Batch
-    #: For each sample, whether it had no mass. The batch holds such a sample as uniform.
-    empty: Bools
-    #: For each row of the batch, its bin or its position in its cloud.
-    columns: Ints
-    #: For each sample, its number of bins or points, with or without mass.
-    widths: Ints
-
-
-def read(X: Any, bins: Any = None) -> Reading:
-    """Read histograms or point clouds. Measures and pairs carry their points and ignore `bins`."""
-    if sparse.issparse(X) or (hasattr(X, "columns") and X.shape[1] != 1):
-        return read_histograms(X, bins)
-    if isinstance(X, Measure):
+    `histograms` says that bare arrays are histograms even without `bins`, as under a cost matrix.
+    """
+    histograms = is_grid(bins) or bins is not None or histograms
+    if sparse.issparse(X):
+        return _read_table(X, bins, histograms)
+    if isinstance(X, Measure) or is_picture(X):
         raise ValueError("X must hold one distribution per sample. For a single one, pass [X].")
     if isinstance(X, str | bytes | Mapping | Set | Iterator):
         raise TypeError(f"X must be an array or a list of distributions, got {type(X).__name__}.")
+    if (items := _items_of(X)) is not None:
+        return _read_items(items, bins, histograms)
+    if hasattr(X, "columns"):
+        return _read_table(X, bins, histograms)
+    return _read_array(np.asarray(X), bins, histograms)
+
+
+def read_one(sample: Any, bins: Any, name: str, *, histograms: bool = False) -> Reading:
+    """Read the argument `name`, a single distribution. A table without `bins` is a cloud."""
+    histograms = is_grid(bins) or bins is not None or histograms
+    if sparse.issparse(sample):
+        if not histograms:
+            raise ValueError(f"{name} is sparse. If it is a histogram, pass bins.")
+        sample = sample.toarray()
+    if is_picture(sample) and not histograms:
+        raise ValueError(f"{name} is an image. Pass bins='grid'.")
+    array, masses = _split(sample, name)
+    if array.size == 0 or array.ndim == 0:
+        raise ValueError(f"{name} must hold points or masses, but it has shape {array.shape}.")
+    if masses is None and histograms:
+        return _read_images(array[None], bins, name)
+    if array.ndim == 1:
+        raise ValueError(
+            f"{name} is a 1-D array, which could hold observations or masses. For observations, "
+            f"pass Measure({name}) or use from_samples. For a histogram, pass bins."
+        )
+    if array.ndim > 2:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but a point cloud has shape (n, d). "
+            f"For an image or volume, pass bins='grid'."
+        )
+    masses = np.ones(len(array)) if masses is None else masses
+    return _with_unit_measures(join_clouds(array, masses, np.array([len(array)]), name), [sample])
+
+
+def _items_of(X: Any) -> Any:
+    """Return the samples if `X` holds an object for each, and None if it holds numbers."""
     if isinstance(X, list | tuple):
-        return _read_items(X, bins)
+        return X
+    if hasattr(X, "columns") and X.shape[1] != 1:
+        return None
     refuse_masked(X, "X")
     array = np.asarray(X)
     is_column = array.ndim > 0 and array.shape[1:] in ((), (1,))
     if array.dtype == object and is_column and len(array) and not _is_scalar(array.flat[0]):
-        return _read_items(list(array.flat), bins)
-    return _read_stack(array, bins) if array.ndim > 2 else read_histograms(array, bins)
+        return list(array.flat)
+    return None
 
 
-def read_histograms(X: Any, bins: Any) -> Reading:
+def _read_table(X: Any, bins: Any, histograms: bool) -> Reading:
     """Read a table, dense or sparse, with a row for each sample and a column for each bin."""
-    table = _as_rows(X)
-    n_samples, n_bins = table.shape
-    pool = np.arange(float(n_bins))[:, None] if bins is None else as_points(bins, "bins")
-    if len(pool) != n_bins:
-        raise ValueError(f"Each sample of X has {n_bins} bins, but bins holds {len(pool)} points.")
-    sizes = np.diff(table.indptr).astype(np.int64)
-    columns, masses = table.indices.astype(np.int64), table.data
-    _check_masses(masses, columns, sizes, "bin")
-    empty = sizes == 0
-    if empty.any():
-        if int(empty.sum()) * n_bins > MAX_FILLED_ENTRIES:
-            raise MemoryError(
-                f"X has {empty.sum()} all-zero rows, each of which would count as uniform on "
-                f"{n_bins} bins. Drop them first: X[X.sum(axis=1) > 0]."
-            )
-        places = np.repeat(table.indptr[:-1][empty], n_bins)
-        columns = np.insert(columns, places, np.tile(np.arange(n_bins), empty.sum()))
-        masses = np.insert(masses, places, 1.0)
-        sizes[empty] = n_bins
-    masses, kept, offsets = _normalise(masses, sizes)
-    columns = columns[kept]
-    batch = Batch(pool, columns, masses, offsets, on_bins=True)
-    return Reading(batch, empty, columns, np.full(n_samples, n_bins))
+    table = as_table(X)
+    reading = join_histograms(table, locate_bins(bins, table.shape[1:], "Each sample of X"))
+    if table.shape[1] == 1 and not histograms:
+        warnings.warn(
+            "X has one column, so each row is a histogram of one bin and all are alike. If the "
+            "column holds observations of one distribution, pass from_samples([X]).",
+            UserWarning,
+            stacklevel=2,
+        )
+    return reading
 
 
-def _as_rows(X: Any) -> Any:
-    """Return a new float64 CSR array with sorted columns, no duplicates and no stored zeros."""
-    if not sparse.issparse(X):
-        X = check_array(X, accept_sparse=True, dtype=np.float64, ensure_all_finite=False)
-    if not sparse.issparse(X):
-        filled = X != 0
-        places = np.flatnonzero(filled)
-        parts = X[filled], places % X.shape[1], offsets_of(filled.sum(axis=1))
-        return sparse.csr_array(parts, shape=X.shape)
-    if X.ndim != 2 or 0 in X.shape:
-        raise ValueError(f"Sparse X must have shape (n_samples, n_bins), got {X.shape}.")
-    # SciPy's own `astype` sums duplicates first: in the input, and in a type that may overflow.
-    entries = X.tocoo()
-    table = sparse.csr_array((as_floats(entries.data, "X"), (entries.row, entries.col)), X.shape)
-    table.sum_duplicates()
-    table.eliminate_zeros()
-    return table
+def _read_images(stack: Floats, bins: Any, name: str | None = None) -> Reading:
+    """Read equally shaped arrays of masses."""
+    shape = stack.shape[1:]
+    points = locate_bins(bins, shape, name or "Each sample of X")
+    reading = join_histograms(as_table(stack.reshape(len(stack), -1)), points, name)
+    return reading._replace(shape=shape if len(shape) > 1 else None)
 
 
-def _read_stack(array: Any, bins: Any) -> Reading:
-    """Read an array of three or more dimensions: images with `bins`, and clouds without."""
+def _read_array(array: Any, bins: Any, histograms: bool) -> Reading:
+    """Read a table as histograms, and a stack of tables as images or else as clouds."""
+    if array.ndim == 1 and array.size:
+        raise ValueError(
+            "Expected a 2D array or a list of distributions, got 1D array instead. If it holds "
+            "observations of one distribution, pass from_samples([X]). Reshape your data with "
+            "X.reshape(1, -1) only if it is one histogram."
+        )
+    if array.ndim <= 2:
+        return _read_table(array, bins, histograms)
     stack = as_floats(array, "X")
     if stack.size == 0:
         raise ValueError(f"X is empty: it has shape {stack.shape}.")
-    if bins is not None:
-        return read_histograms(stack.reshape(len(stack), -1), bins)
+    if histograms:
+        return _read_images(stack, bins)
     shape = stack.shape[1:]
     if len(shape) > 2 or (shape[1] > MAX_PLAIN_DIM and not (stack < 0).any()):
         raise ValueError(
@@ -116,23 +124,27 @@ def _read_stack(array: Any, bins: Any) -> Reading:
             f"bins=grid{shape} or use from_images(X); for clouds use from_samples(X)."
         )
     points = stack.reshape(-1, shape[1])
-    return _join_clouds(points, np.ones(len(points)), np.full(len(stack), shape[0]))
+    return join_clouds(points, np.ones(len(points)), np.full(len(stack), shape[0]))
 
 
-def _read_items(items: Any, bins: Any) -> Reading:
+def _read_items(items: Any, bins: Any, histograms: bool) -> Reading:
     """Read a sequence with an item for each sample."""
     if len(items) == 0:
         raise ValueError("X is empty: at least one sample is required.")
     if all(_is_scalar(item) for item in items):
-        return read_histograms(items, bins)  # Fails with scikit-learn's advice on reshaping.
+        return _read_array(np.asarray(items), bins, histograms)
     if all(sparse.issparse(item) and item.shape[:-1] == (1,) for item in items):
-        return read_histograms(sparse.vstack(items), bins)
-    parts = [_split(item, t) for t, item in enumerate(items)]
-    if all(masses is None for _, masses in parts):
+        return _read_table(sparse.vstack(items), bins, histograms)
+    if not histograms and any(pictures := [is_picture(item) for item in items]):
+        raise ValueError(
+            f"Sample {pictures.index(True)} is an image. Pass bins='grid', or use from_images(X)."
+        )
+    parts = [_split(item, f"Sample {t}") for t, item in enumerate(items)]
+    bare = [masses is None for _, masses in parts]
+    if all(bare):
         arrays = [array for array, _ in parts]
-        shapes = {array.shape for array in arrays}
-        if len(shapes) == 1:
-            return read(np.array(arrays), bins)
+        if len({array.shape for array in arrays}) == 1:
+            return _read_array(np.array(arrays), bins, histograms)
         if bins is not None:
             t = next(t for t, array in enumerate(arrays) if array.shape != arrays[0].shape)
             raise ValueError(
@@ -140,41 +152,65 @@ def _read_items(items: Any, bins: Any) -> Reading:
                 f"{arrays[0].shape} and sample {t} has {arrays[t].shape}. Use from_images(X) for "
                 f"images of several shapes, or from_samples(X) and no bins for point clouds."
             )
-    return _read_clouds(parts)
+    elif bins is not None:
+        _refuse_images_among_clouds(items, parts, bins)
+    return _with_unit_measures(_read_clouds(parts), items)
+
+
+def _refuse_images_among_clouds(
+    items: Any, parts: list[tuple[Floats, Floats | None]], bins: Any
+) -> None:
+    """Refuse a bare array that `bins` would make an image, if only its neighbours were too."""
+    for t, (item, (array, masses)) in enumerate(zip(items, parts, strict=True)):
+        if masses is None and (is_grid(bins) or is_picture(item) or array.size == len(bins)):
+            raise ValueError(
+                f"Sample {t} could be a histogram on bins, but others are point clouds. Make it "
+                f"a Measure too, with from_images, from_histograms or from_samples."
+            )
+
+
+def _with_unit_measures(reading: Reading, items: Any) -> Reading:
+    """Give each `Measure` a total of exactly 1, which its masses have only to rounding."""
+    is_measure = [isinstance(item, Measure) for item in items]
+    return reading._replace(totals=np.where(is_measure, 1.0, reading.totals))
 
 
 def _is_scalar(item: Any) -> bool:
-    return not isinstance(item, Measure | list | tuple) and getattr(item, "ndim", 0) == 0
+    if isinstance(item, Measure | list | tuple):
+        return False
+    return not getattr(item, "shape", ()) and not is_picture(item)
 
 
-def _split(item: Any, t: int) -> tuple[Floats, Floats | None]:
+def _split(item: Any, name: str) -> tuple[Floats, Floats | None]:
     """Return a sample's points and masses, or a bare array and None."""
     if isinstance(item, Measure):
         return item.points, item.masses
-    if not _is_pair(item, t):
-        return as_floats(item, f"Sample {t}"), None
-    points = shaped_points(item[0], f"The points of sample {t}")
+    if is_picture(item):
+        return grey_levels(item), None
+    if not _is_pair(item, name):
+        return as_floats(item, name), None
+    points = shaped_points(item[0], f"The points of {name.lower()}")
     if item[1] is None:
         return points, np.ones(len(points))
-    masses = as_floats(item[1], f"The masses of sample {t}")
+    masses = as_floats(item[1], f"The masses of {name.lower()}")
     if masses.shape != (len(points),):
         raise ValueError(
-            f"Sample {t} has {len(points)} points but masses of shape {masses.shape}. "
+            f"{name} has {len(points)} points but masses of shape {masses.shape}. "
             f"A tuple of two arrays is read as (points, masses)."
         )
     return points, masses
 
 
-def _is_pair(item: Any, t: int) -> bool:
+def _is_pair(item: Any, name: str) -> bool:
     """Tell ``(points, masses)`` from a cloud of two points and a histogram of two bins."""
     if not isinstance(item, list | tuple) or len(item) != 2 or _is_scalar(item[0]):
         return False
-    first, second = (as_floats(part, f"Sample {t}").shape for part in item)
+    first, second = (as_floats(part, name).shape for part in item)
     if first != second:
         return isinstance(item, tuple) or (len(first), len(second)) == (2, 1)
     if isinstance(item, tuple) and isinstance(item[0], tuple):
         raise ValueError(
-            f"Sample {t}, a tuple of two tuples, could be two points or (points, masses). "
+            f"{name}, a tuple of two tuples, could be two points or (points, masses). "
             f"Use Measure(points, masses) or from_samples(X)."
         )
     return isinstance(item, tuple)
@@ -205,41 +241,4 @@ def _read_clouds(parts: list[tuple[Floats, Floats | None]]) -> Reading:
     ones = np.ones(widths.max())
     masses = [ones[: len(points)] if masses is None else masses for points, masses in parts]
     pool = np.concatenate([points for points, _ in parts])
-    return _join_clouds(pool, np.concatenate(masses), widths)
-
-
-def _join_clouds(points: Floats, masses: Floats, widths: Ints) -> Reading:
-    """Check and normalise clouds that are laid end to end."""
-    starts = offsets_of(widths)[:-1]
-    columns = np.arange(len(points)) - np.repeat(starts, widths)
-    if not np.isfinite(points).all():
-        row = np.argwhere(~np.isfinite(points))[0, 0]
-        raise ValueError(
-            f"Points must not hold NaN or infinity: point {columns[row]} of sample "
-            f"{np.searchsorted(starts, row, side='right') - 1} is {points[row]}."
-        )
-    _check_masses(masses, columns, widths, "the mass of point")
-    empty = np.maximum.reduceat(masses, starts) == 0
-    masses, kept, offsets = _normalise(masses + np.repeat(empty, widths), widths)
-    batch = Batch(np.ascontiguousarray(points[kept]), np.arange(len(masses)), masses, offsets)
-    return Reading(batch, empty, columns[kept], widths)
-
-
-def _check_masses(masses: Floats, columns: Ints, sizes: Ints, noun: str) -> None:
-    if (row := first_bad_mass(masses)) is not None:
-        sample = np.searchsorted(np.cumsum(sizes), row, side="right")
-        raise mass_error(masses[row], f"{noun} {columns[row]} of sample {sample}")
-
-
-def _normalise(masses: Floats, sizes: Ints) -> tuple[Floats, Bools, Ints]:
-    """Scale each sample to mass 1. Return the positive masses, their mask and their offsets."""
-    offsets = offsets_of(sizes)
-    starts = offsets[:-1]
-    # Scaling by a power of two is exact, and keeps the sums from overflowing.
-    exponents = np.frexp(np.maximum.reduceat(masses, starts))[1]
-    masses = np.ldexp(masses, np.repeat(-exponents, sizes))
-    masses /= np.repeat(np.add.reduceat(masses, starts), sizes)
-    kept = masses > 0
-    if kept.all():
-        return masses, kept, offsets
-    return masses[kept], kept, offsets_of(np.add.reduceat(kept, starts, dtype=np.int64))
+    return join_clouds(pool, np.concatenate(masses), widths)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from skbary import Measure, grid
 from skbary._measures.canonical import merge_duplicates
-from skbary._measures.reading import read
+from skbary._measures.reading import read, read_one
 
 COUNTS = np.array([[200, 0, 100, 0, 0, 1], [0, 0, 0, 250, 250, 0], [1, 2, 3, 4, 5, 6]])
 CLOUDS = [np.array([[0.0, 1], [2, 3]]), np.array([[4.0, 5], [6, 7], [8, -9]])]
@@ -214,3 +214,47 @@ def test_merging_matches_a_dictionary_in_any_order_and_units(clouds):
     _, moved_totals, moved_inverse = merge_duplicates(moved, weights[order])
     assert_array_equal(moved_totals, totals)
     assert_array_equal(moved_inverse, inverse[order])
+
+
+def test_totals_are_the_masses_as_given():
+    assert_array_equal(read([[1, 2.5], [0, 0]]).totals, [3.5, 0])
+    assert_array_equal(read(np.ones((2, 5, 2))).totals, [5, 5])
+    X = [Measure(np.arange(7)), ([0, 1], [2, 3]), np.ones((4, 1)), ([0], [0])]
+    assert_array_equal(read(X).totals, [1, 5, 4, 0])
+
+
+@pytest.mark.parametrize(
+    ("sample", "bins", "points", "total"),
+    [
+        (Measure([3, 4]), None, [[3], [4]], 1),
+        (Measure([3, 4]), "grid", [[3], [4]], 1),
+        (([3, 4, 5], [2, 0, 2]), None, [[3], [5]], 4),
+        (np.ones((2, 5)), None, np.ones((2, 5)), 2),
+        (pd.DataFrame({"x": [3, 4]}), None, [[3], [4]], 2),
+        ([3, 0, 3], [7, 8, 9], [[7], [9]], 6),
+        (sparse.csr_array([[3, 0, 3]]), [7, 8, 9], [[7], [9]], 6),
+        ([[0, 2], [2, 0]], "grid", [[0, 1], [1, 0]], 4),
+    ],
+)
+def test_one_sample_in_every_form(sample, bins, points, total):
+    reading = read_one(sample, bins, "source")
+    assert_array_equal(reading.batch.points, points)
+    assert_array_equal(reading.batch.masses, [0.5, 0.5])
+    assert_array_equal(reading.totals, [total])
+    assert_kernel_ready(reading.batch)
+
+
+@pytest.mark.parametrize(
+    ("sample", "bins", "message"),
+    [
+        ([1, 2, 3], None, r"target is a 1-D array.*Measure\(target\).*bins"),
+        (np.ones((2, 2, 2)), None, "target has shape.*bins='grid'"),
+        ([1, -2], [0, 1], "bin 1 of target"),
+        ([1, 2], [0, 1, 2], "target has 2 bins"),
+        ([[0, np.nan]], None, "point 0 of target"),
+        ([], None, "target must hold"),
+    ],
+)
+def test_a_bad_lone_sample_is_called_by_its_name(sample, bins, message):
+    with pytest.raises(ValueError, match=message):
+        read_one(sample, bins, "target")
