@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skbary._barycenter.quantise import quantise
+from skbary._barycenter.settings import Solution
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 from skbary._native.jit import kernel
-from skbary._solvers.problem import Solution
 from skbary._transport.line import line_costs
 from skbary._transport.quantiles import (
     TOP,

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Self, TypeVar
 
@@ -14,7 +13,8 @@ from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from skbary._barycenter.embedding import displaced, embed, sparse_plans
-from skbary._barycenter.method import find_barycenter
+from skbary._barycenter.method import find_barycenter, has_closed_form
+from skbary._barycenter.settings import Settings, Solution
 from skbary._barycenter.support import plan_support, starting_atoms
 from skbary._estimators.base import DistributionEstimator
 from skbary._estimators.metric import public_points
@@ -32,18 +32,16 @@ from skbary._measures.canonical import merge_duplicates
 from skbary._measures.measure import Measure
 from skbary._measures.numbers import normalised
 from skbary._measures.reading import Reading
-from skbary._native.arrays import Floats, even_runs
-from skbary._parallel.monitor import Monitor, Record
-from skbary._solvers.problem import Settings, Solution
+from skbary._native.arrays import Floats, Ints
+from skbary._parallel.monitor import Monitor, Record, Status
+from skbary._parallel.workers import start_workers
+from skbary._search.collection import Collection
 from skbary._transport.pairs import transport_costs
 from skbary.backends import Backend
 
 Result = TypeVar("Result")
 
 HISTORY = np.dtype(list(Record.__annotations__.items()))
-
-#: Plan entries in one task of `transform`: worth a thread, yet quick enough for Ctrl-C.
-TASK_ENTRIES = 2**20
 
 
 class BarycenterEstimator(
@@ -62,8 +60,9 @@ class BarycenterEstimator(
 
     Parameters
     ----------
-    bins : array-like of shape (n_bins,) or (n_bins, d), default=None
-        Where the bins of histograms are, such as ``grid(28, 28)``. By default at 0, 1, 2, ...
+    bins : "grid" or array-like of shape (n_bins,) or (n_bins, d), default=None
+        Where the bins of histograms are. By default at 0, 1, 2, ... "grid" says that each sample is
+        an image or a volume, with pixels one unit apart.
     metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
         The ground cost: a name that ``scipy.spatial.distance.cdist`` knows, a callable
         ``(atoms, points) -> (len(atoms), len(points))``, or a matrix whose ``[i, j]`` is the cost
@@ -145,7 +144,7 @@ class BarycenterEstimator(
     def __init__(
         self,
         *,
-        bins: ArrayLike | None = None,
+        bins: ArrayLike | str | None = None,
         metric: str | Callable[[Floats, Floats], ArrayLike] | ArrayLike = "sqeuclidean",
         support: str | ArrayLike = "auto",
         n_support: int | str = "auto",
@@ -205,7 +204,7 @@ class BarycenterEstimator(
                 monitor.listener = partial(_show_gap, bar) if self.verbose else None
                 solution = self._solve(*_inputs(reading, sample_weight), cost, settings, monitor)
                 bar.set_postfix_str(f"objective={solution.objective:.8g}, gap={solution.gap:.1e}")
-            self.support_ = public_points(solution.atoms, self.bins, cost)
+            self.support_ = public_points(solution.atoms, reading.bins, cost)
             self.masses_ = solution.masses
             carried = self.masses_ > 0
             self.barycenter_ = Measure(self.support_[carried], self.masses_[carried])
@@ -214,13 +213,13 @@ class BarycenterEstimator(
             self.dual_gap_ = float(solution.gap)
             self.converged_ = bool(solution.gap <= self.tol)
             self.n_iter_ = int(solution.n_iter)
-            self.solver_ = solution.solver
+            self.solver_, self._path = solution.solver, solution.path
             final = (self.objective_, self.lower_bound_, True)
             if not monitor.history or monitor.history[-1][1:] != final:
                 monitor.history.append(Record(monitor.elapsed, *final))
             self.history_ = np.array(monitor.history, dtype=HISTORY)
             if not self.converged_:
-                warnings.warn(self._shortfall(monitor), ConvergenceWarning, stacklevel=2)
+                warnings.warn(self._shortfall(solution.status), ConvergenceWarning, stacklevel=2)
         return self
 
     def transform(self, X: Any) -> Floats:
@@ -349,7 +348,7 @@ class BarycenterEstimator(
     def _solve(
         self, batch: Batch, weights: Floats, cost: Cost, settings: Settings, monitor: Monitor
     ) -> Solution:
-        closed_form = settings.solver == "auto" and cost.on_line(batch)
+        closed_form = has_closed_form(batch, cost, settings.solver)
         plan = plan_support(
             batch, weights, cost, self.support, self.n_support, self.free_support, closed_form
         )
@@ -368,14 +367,19 @@ class BarycenterEstimator(
             seed=seed,
         )
 
-    def _shortfall(self, monitor: Monitor) -> str:
+    def _shortfall(self, status: Status) -> str:
         """Say how far an unconverged fit got, and why."""
-        if monitor.expired:
-            advice = f"It ran out of time: raise max_time={self.max_time}."
-        elif self.n_iter_ >= self.max_iter:
-            advice = f"Raise max_iter={self.max_iter} or tol."
-        else:
-            advice = "Rounding errors prevent further progress: raise tol."
+        if status is Status.CROSSED:
+            return (
+                f"The barycenter is not certified: its lower bound {self.lower_bound_:.10g} is "
+                f"above its objective {self.objective_:.10g}. Check that metric gives a pair "
+                f"of points the same cost whichever others come with it."
+            )
+        advice = {
+            Status.TIME: f"It ran out of time: raise max_time={self.max_time}.",
+            Status.ITERATIONS: f"It ran out of iterations: raise max_iter={self.max_iter} or tol.",
+            Status.MEMORY: "More arcs would not fit in memory: use fewer atoms, or raise tol.",
+        }.get(status, "Rounding errors prevent further progress: raise tol.")
         return (
             f"The barycenter did not converge: its gap is {self.dual_gap_:.2e}, above "
             f"tol={self.tol:g}. The optimum on this support is between {self.lower_bound_:.10g} "
@@ -391,20 +395,18 @@ class BarycenterEstimator(
     def _against_barycenter(
         self, task: Callable[[Batch, Cost, Floats, Floats], Result], batch: Batch, cost: Cost
     ) -> list[Result]:
-        """Run a task on consecutive runs of samples, in `n_jobs` threads."""
+        """Run a task on consecutive runs of samples, on `n_jobs` workers."""
         carried = self.masses_ > 0
         atoms, masses = self._atoms(cost)[carried], self.masses_[carried]
-        loads = batch.sizes + len(atoms) if cost.on_line(batch) else batch.sizes * len(atoms)
-        runs = even_runs(loads, -(-int(loads.sum()) // TASK_ENTRIES))
+        work = len(batch) * Collection.of(batch, cost).pair_work(len(atoms))
+        with start_workers((batch, cost, atoms, masses), self.n_jobs) as workers:
+            tasks = [(task, samples) for samples in workers.batches(batch.sizes, work)]
+            return workers.map(_on_samples, tasks, work)
 
-        def run(samples: tuple[int, int]) -> Result:
-            return task(batch.take(np.arange(*samples)), cost, atoms, masses)
 
-        n_workers = min(n_threads(self.n_jobs), len(runs))
-        if n_workers == 1:
-            return list(map(run, runs))
-        with ThreadPoolExecutor(n_workers) as pool:
-            return list(pool.map(run, runs))
+def _on_samples(shared: tuple[Any, ...], task: Callable[..., Result], samples: Ints) -> Result:
+    batch, *barycenter = shared
+    return task(batch.take(samples), *barycenter)
 
 
 def _inputs(reading: Reading, sample_weight: ArrayLike | None) -> tuple[Batch, Floats]:

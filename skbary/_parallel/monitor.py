@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Status(Enum):
@@ -18,6 +18,8 @@ class Status(Enum):
     ITERATIONS = auto()
     MEMORY = auto()
     ROUNDING = auto()
+    #: Its bounds contradict each other.
+    CROSSED = auto()
 
 
 class Record(NamedTuple):
@@ -49,6 +51,10 @@ class Monitor:
     def expired(self) -> bool:
         """Whether the solver should return what it has."""
         return self._cancelled.is_set() or self.elapsed >= self.max_time
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """On another machine, only the time that is left has a meaning."""
+        return Monitor, (0.0 if self.expired else self.max_time - self.elapsed,)
 
     def cancel(self) -> None:
         self._cancelled.set()

@@ -1,28 +1,38 @@
-"""What a solve is asked to do, and what it returns."""
+"""The linear program that a solver is given.
+
+Input ``t`` of ``N`` has weight ``λ_t`` and masses ``a_t`` on ``n_t`` points, called *rows*. The
+barycenter has masses ``w`` on ``m`` *atoms*. An *arc* joins a row to an atom, at a cost ``C_t``::
+
+    primal  min Σ λ_t <C_t, X_t>    X_t 1 = a_t,  X_tᵀ 1 = w,  X_t ≥ 0
+    dual    max Σ λ_t a_t · g_t     C_t − g_t 1ᵀ − 1 f_tᵀ ≥ 0,  Σ λ_t f_t ≥ 0
+
+``X`` are the plans, and ``g`` and ``f`` the potentials of rows and atoms.
+"""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from importlib import import_module
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbary._geometry.costs import Cost
+from skbary._geometry.transform import CTransform
 from skbary._measures.batch import Batch
-from skbary._native.arrays import Floats
-from skbary.backends import DLRM, SLRM, Backend
-from skbary.backends.builtin import Auto
-
-_BACKENDS: dict[str, Backend] = {"auto": Auto(), "slrm": SLRM(), "dlrm": DLRM()}
+from skbary._native.arrays import Floats, even_runs
+from skbary._parallel.resident import Resident, Threads
+from skbary._solvers.scale import Scale
 
 
 class Problem(NamedTuple):
-    """The inputs, their weights, which are positive and sum to 1, and the ground cost."""
+    """Some inputs, their positive weights and the ground cost. All inputs' weights sum to 1."""
 
     batch: Batch
     weights: Floats
     cost: Cost
 
     @property
-    def skew(self) -> float:
+    def heaviest_row(self) -> float:
         """The heaviest row's share of the objective's mass, over the mean row's.
 
         All arcs have the same ``X ∘ S`` on the central path, and the heaviest row needs the most.
@@ -30,32 +40,57 @@ class Problem(NamedTuple):
         masses = self.batch.masses * np.repeat(self.weights, self.batch.sizes)
         return float(masses.max() * len(masses))
 
-
-@dataclass(frozen=True)
-class Settings:
-    """The engine's options, with the meanings of the estimators' parameters."""
-
-    solver: str | Backend = "auto"
-    presolve: bool = True
-    tol: float = 1e-7
-    max_iter: int = 200
-    executor: str = "threads"
-    n_threads: int = 1
-
-    @property
-    def backend(self) -> Backend:
-        return _BACKENDS[self.solver] if isinstance(self.solver, str) else self.solver
+    def split(self, count: int) -> list["Problem"]:
+        """Cut the inputs into at most `count` runs of like size. They keep their weights."""
+        batch, weights, cost = self
+        runs = even_runs(batch.sizes, count)
+        if len(runs) == 1:
+            return [self]
+        return [Problem(batch.take(np.arange(*run)), weights[slice(*run)], cost) for run in runs]
 
 
-class Solution(NamedTuple):
-    """A barycenter with its certificate."""
+class Partition(NamedTuple):
+    """A run of the inputs, and the threads that are its alone."""
 
+    problem: Problem
+    threads: Threads
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A partition's share of a program."""
+
+    batch: Batch
+    weights: Floats
+    cost: Cost
+    threads: Threads
     atoms: Floats
-    masses: Floats
-    objective: float
-    lower_bound: float
-    #: The relative gap, or 0 where it is the rounding noise of a zero optimum.
-    gap: float
-    n_iter: int
-    #: ``"line"``, ``"slrm"``, ``"dlrm"``, ``"mixed"``, or the class name of a user's backend.
-    solver: str
+
+    @classmethod
+    def of(cls, partition: Partition, atoms: Floats) -> "Part":
+        return cls(*partition.problem, partition.threads, atoms)
+
+    @cached_property
+    def transform(self) -> CTransform:
+        return self.cost.c_transform(self.batch, self.atoms)
+
+
+class Program(NamedTuple):
+    """The barycenter of a problem on fixed atoms."""
+
+    problem: Problem
+    atoms: Floats
+    scale: Scale
+    parts: Resident[Part]
+
+    @classmethod
+    def of(cls, problem: Problem, partitions: Resident[Partition], atoms: Floats) -> "Program":
+        scale = Scale.of(problem.batch, problem.weights, problem.cost, atoms)
+        return cls(problem, atoms, scale, partitions.map(Part.of, atoms))
+
+
+def __getattr__(name: str) -> Any:
+    """Forward the names that have moved, until their importers follow."""
+    if name not in ("Settings", "Solution"):
+        raise AttributeError(name)
+    return getattr(import_module("skbary._barycenter.settings"), name)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skbary._geometry.arcs import Arcs
 from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, offsets_of, padded
 from skbary._native.blas import add_upper_product, gemm_nn, gemm_nt
 from skbary._native.jit import helper, kernel
@@ -24,7 +25,6 @@ from skbary.backends._elimination import (
     whole_lanes,
 )
 from skbary.backends._storage import Storage, triangle
-from skbary.backends.blocks import Arcs
 
 
 class _Wings(NamedTuple):

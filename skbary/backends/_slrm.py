@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from skbary._geometry.arcs import Arcs
 from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, padded
 from skbary._native.blas import add_upper_product
 from skbary._native.jit import helper, kernel
@@ -16,7 +17,6 @@ from skbary.backends._elimination import (
     substitute,
 )
 from skbary.backends._storage import Storage, triangle
-from skbary.backends.blocks import Arcs
 
 #: An excess so large that its node is the ground, yet whose square does not overflow.
 _PINNED = 1e150

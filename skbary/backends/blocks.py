@@ -2,30 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from skbary._native.arrays import Floats, Ints, offsets_of, pad, padded
-
-
-class Arcs(NamedTuple):
-    """Where each row's entries lie in a flat array. A row is filled up to whole lanes."""
-
-    #: Input ``t`` owns rows ``first[t]:first[t + 1]``.
-    first: Ints
-    #: Row ``j`` owns the ``counts[j]`` entries from ``starts[j]`` on.
-    starts: Ints
-    counts: Ints
-    #: Each entry's atom, rising along a row; or None where every row has every atom. Sparse rows
-    #: all end with the last atom, the *hub*, which keeps each input's graph connected.
-    atoms: Any
-    n_atoms: int
-
-    @classmethod
-    def dense(cls, first: Ints, n_atoms: int) -> "Arcs":
-        counts = np.full(first[-1], n_atoms, dtype=np.int64)
-        return cls(first, offsets_of(padded(counts)), counts, None, n_atoms)
+from skbary._geometry.arcs import Arcs
+from skbary._native.arrays import Floats, offsets_of, pad
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skbary._geometry.arcs import Arcs
 from skbary._native.arrays import Bools, Floats, Ints, aligned_zeros, pad, padded
 from skbary.backends._dlrm import DoubleLowRank
 from skbary.backends._slrm import SingleLowRank
-from skbary.backends.blocks import Arcs, Blocks
-from skbary.backends.protocol import Factors
+from skbary.backends.blocks import Blocks
+from skbary.backends.protocol import Backend, Factors
 
 #: DLRM is the faster one below this ratio ``n / m``, as measured for ``m`` from 16 to 256.
 _CROSSOVER = 0.55
@@ -107,3 +108,8 @@ class DLRM(Auto):
 
     def _by_dlrm(self, sizes: Ints, n_atoms: int) -> Bools:
         return np.ones(len(sizes), dtype=bool)
+
+
+def inputs_by_dlrm(backend: Backend, sizes: Ints, n_atoms: int) -> Bools | None:
+    """Tell which inputs a built-in backend gives to DLRM. Return None for any other backend."""
+    return backend._by_dlrm(sizes, n_atoms) if isinstance(backend, Auto) else None

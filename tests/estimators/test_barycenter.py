@@ -1,5 +1,6 @@
 """The estimator's outputs, and its place in scikit-learn."""
 
+import threading
 from functools import partial
 
 import numpy as np
@@ -147,11 +148,18 @@ def test_embedding_on_a_line_is_an_isometry_with_an_inverse():
 
 
 @pytest.mark.parametrize("output", ["distance", "embedding"])
-def test_threads_do_not_change_transform(output, monkeypatch):
-    model = fixed(output=output).fit(CLOUDS)
-    expected = model.transform(CLOUDS)
-    monkeypatch.setattr("skbary._estimators.barycenter.TASK_ENTRIES", 10)
-    assert_array_equal(model.set_params(n_jobs=2).transform(CLOUDS), expected)
+def test_threads_do_not_change_transform(output):
+    threads = set()
+
+    def metric(A, B):
+        threads.add(threading.current_thread())
+        return cdist(A, B)
+
+    clouds = synthetic(150, 150, seed=0)
+    model = BarycenterEstimator(support=clouds[0][0], metric=metric, output=output).fit(clouds[:1])
+    expected = model.transform(clouds)
+    assert_array_equal(model.set_params(n_jobs=2).transform(clouds), expected)
+    assert len(threads) > 1
 
 
 @pytest.mark.parametrize("method", ["transform", "inverse_transform", "score", "transport_plans"])

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 from skbary import BarycenterEstimator, grid
 from skbary._parallel.monitor import Monitor
-from skbary._solvers.ipm.shard import Shard
+from skbary._solvers.problem import Partition
 from tests.oracles import highs_objective, synthetic
 
 CLOUDS = synthetic(12, 10, seed=0)
@@ -27,15 +27,15 @@ def test_no_client_is_a_clear_error():
 
 def test_no_dask_is_a_clear_error(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "skbary._solvers.ipm.dask_team", raising=False)
-    with pytest.raises(ImportError, match=r"skbary\[dask\]"):
+    monkeypatch.delitem(sys.modules, "skbary._parallel.dask", raising=False)
+    with pytest.raises(ImportError, match=r"\[dask\]"):
         BarycenterEstimator(support=SUPPORT, executor="dask").fit(CLOUDS)
 
 
-def shards_left(client):
+def partitions_left(client):
     def count():
         gc.collect()
-        return sum(type(item) is Shard for item in gc.get_objects())
+        return sum(type(item) is Partition for item in gc.get_objects())
 
     deadline = time.monotonic() + 30  # Workers hear of a release a moment after the client.
     while (left := sum(client.run(count).values())) and time.monotonic() < deadline:
@@ -57,7 +57,7 @@ class TestOnCluster:
     def test_fixed_support_agrees_with_highs_and_frees_the_workers(self, client):
         model = BarycenterEstimator(support=SUPPORT, executor="dask").fit(CLOUDS)
         assert model.objective_ == pytest.approx(highs_objective(CLOUDS, SUPPORT), rel=1e-6)
-        assert shards_left(client) == 0
+        assert partitions_left(client) == 0
         assert b"distributed" not in pickle.dumps(model)
         assert_allclose(
             pickle.loads(pickle.dumps(model)).transform(CLOUDS), model.transform(CLOUDS)
@@ -92,7 +92,7 @@ class TestOnCluster:
 
         with pytest.raises(ValueError, match="must be finite"):
             BarycenterEstimator(support=SUPPORT, metric=infinite, executor="dask").fit(CLOUDS)
-        assert shards_left(client) == 0
+        assert partitions_left(client) == 0
 
     def test_a_lost_worker_is_a_clear_error_and_the_next_fit_works(self, client, monkeypatch):
         record, victim = Monitor.record, next(iter(client.cluster.workers.values()))
@@ -108,6 +108,6 @@ class TestOnCluster:
             with pytest.raises(RuntimeError, match="worker was lost"):
                 model.fit(CLOUDS)
         assert not hasattr(model, "objective_")
-        assert shards_left(client) == 0
+        assert partitions_left(client) == 0
         model.fit(CLOUDS)
         assert model.objective_ == pytest.approx(highs_objective(CLOUDS, SUPPORT), rel=1e-6)

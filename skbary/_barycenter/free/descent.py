@@ -1,15 +1,19 @@
-"""A few cheap steps of free support, on atoms and masses together, with no linear program."""
+"""A few cheap steps of free support, on atoms and masses together, with no linear program.
+
+Clustering takes these steps while labels still move. `search` cannot serve there, as it spends a
+linear program on each change of the masses.
+"""
 
 import numpy as np
 
-from skbary._barycenter.free.moves import keep_flows, move
+from skbary._barycenter.free.moves import Served, move
+from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats
-from skbary._solvers.ipm.shard import Shard
-from skbary._solvers.ipm.team import Threads
+from skbary._parallel.resident import Local, Threads
+from skbary._solvers.problem import Partition, Problem
 from skbary._transport.pairs import transport_plans
-from skbary.backends.builtin import Auto
 
 #: Steps of a free centre. Fewer slow the clustering down by more than they save.
 FREE_STEPS = 3
@@ -24,16 +28,15 @@ def descend(batch: Batch, weights: Floats, cost: Cost, start: Centre) -> tuple[C
     Optimal plans give the atoms their best places, and the masses a gradient in their potentials.
     That is followed by mirror descent, more timidly after each step that fails.
     """
-    shard = Shard(batch, weights, cost, Auto())
-    team, best, rate = Threads([shard], 1), start, RATE
+    partition, best, rate = Partition(Problem(batch, weights, cost), Threads()), start, RATE
     plans, atoms = transport_plans(batch, cost, *start), None
     for _ in range(FREE_STEPS):
         objective = weights @ plans.costs
         if objective == 0:
             break
         if atoms is None:
-            keep_flows(shard, plans)
-            atoms = move(team, best.atoms, cost.average)
+            served = Served.of(partition, Flows(plans.rows, plans.atoms, plans.flows))
+            atoms = move(Local([served]), best.atoms, cost.average)
         assert plans.potentials is not None
         gradient, limit = weights @ plans.potentials, MAX_CHANGE * objective
         fall = np.clip(rate * (gradient - gradient @ best.masses), -limit, limit)

@@ -1,18 +1,19 @@
 """Moving each atom to the best point for the mass that it serves.
 
-Shards keep their flows and return only sums for each atom, so the same code serves every executor.
+Flows stay in their partitions, which return only sums for each atom.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 
+from skbary._geometry.arcs import ArcPlans, Flows
 from skbary._geometry.costs import Average
 from skbary._native.arrays import Floats, Ints
-from skbary._solvers.ipm.shard import Flows, Shard
-from skbary._solvers.ipm.team import Team
-from skbary._transport.pairs import Plans, transport_plans
+from skbary._parallel.resident import Resident
+from skbary._solvers.problem import Partition
 
 #: Of each row of an interior plan, the arcs that count towards a median: the largest few.
 _VISIBLE = 3
@@ -20,38 +21,40 @@ _VISIBLE = 3
 _WEISZFELD_STEPS, _WEISZFELD_TOL = 50, 1e-6
 
 
-def transport(shard: Shard, atoms: Floats, masses: Floats) -> float:
-    """Keep the flows of optimal plans to a barycenter, and return their cost."""
-    plans = transport_plans(shard.batch, shard.cost, atoms, masses)
-    keep_flows(shard, plans)
-    return float(shard.weights @ plans.costs)
+class Served(NamedTuple):
+    """What the atoms serve: ``masses[k]``, times its input's weight, at ``points[k]``."""
+
+    points: Floats
+    atoms: Ints
+    masses: Floats
+    inputs: Ints
+
+    @classmethod
+    def of(cls, partition: Partition, flows: Flows) -> "Served":
+        batch, weights, _ = partition.problem
+        inputs, points = batch.owners[flows.rows], batch.points_of(batch.index[flows.rows])
+        return cls(points, flows.atoms, flows.masses * weights[inputs], inputs)
 
 
-def keep_flows(shard: Shard, plans: Plans) -> None:
-    weights = np.repeat(shard.weights, shard.batch.sizes)[plans.rows]
-    shard.flows = Flows(plans.rows, plans.atoms, plans.flows * weights)
-
-
-def move(team: Team, atoms: Floats, average: Average | None) -> Floats:
-    """Return the best atoms for the flows that the shards keep."""
+def move(served: Resident[Served], atoms: Floats, average: Average | None) -> Floats:
+    """Return the best atoms for what they serve."""
     if average == "mean":
-        return _shifted(atoms, *team.run(_offset_sums, atoms))
-    return (
-        _geometric_medians(team, atoms) if average == "geometric median" else _medians(team, atoms)
-    )
+        return _shifted(atoms, *served.sum(_offset_sums, atoms))
+    return _medians(served, atoms) if average == "median" else _geometric_medians(served, atoms)
 
 
-def move_interior(team: Team, atoms: Floats, average: Average | None) -> Floats:
-    """Return better atoms for the dense plans of the engine's iterate."""
+def move_interior(
+    partitions: Resident[Partition],
+    plans: Resident[ArcPlans],
+    atoms: Floats,
+    average: Average | None,
+) -> Floats:
+    """Return better atoms for the dense plans of an interior point."""
     if average == "mean":
-        sums, masses = team.run(_interior_sums, atoms[0])
+        sums, masses = partitions.sum(_interior_sums, plans, atoms[0])
         return np.asarray(atoms[0] + sums / masses[:, None])
-    team.run(_keep_interior_flows)
-    return (
-        _geometric_medians(team, atoms, 3)
-        if average == "geometric median"
-        else _medians(team, atoms)
-    )
+    served = partitions.map(_served_most, plans)
+    return _medians(served, atoms) if average == "median" else _geometric_medians(served, atoms, 3)
 
 
 def group_sums(groups: Ints, weights: Floats, values: Floats, n_groups: int) -> Floats:
@@ -62,55 +65,53 @@ def group_sums(groups: Ints, weights: Floats, values: Floats, n_groups: int) -> 
     return np.asarray(coo_array((weights, (groups, np.arange(len(groups)))), shape) @ values)
 
 
-def served_points(shard: Shard) -> Floats:
-    return shard.batch.points_of(shard.batch.index[shard.flows.rows])
-
-
 def _shifted(atoms: Floats, sums: Floats, masses: Floats) -> Floats:
     return atoms + sums / np.where(masses > 0, masses, 1.0)[:, None]
 
 
-def _offset_sums(shard: Shard, atoms: Floats) -> tuple[Floats, Floats]:
+def _offset_sums(served: Served, atoms: Floats) -> tuple[Floats, Floats]:
     """Sum offsets and not points, so that an atom which is in place does not move by rounding."""
-    _, served_by, masses = shard.flows
-    offsets = served_points(shard) - atoms.take(served_by, axis=0)
+    points, served_by, masses, _ = served
+    offsets = points - atoms.take(served_by, axis=0)
     sums = group_sums(served_by, masses, offsets, len(atoms))
     return sums, np.bincount(served_by, masses, len(atoms)).astype(np.float64)
 
 
-def _interior_sums(shard: Shard, origin: Floats) -> tuple[Floats, Floats]:
-    weights = np.repeat(shard.weights, shard.batch.sizes)[:, None]
-    sums = shard.dense_plans().T @ np.hstack([(shard.batch.points - origin) * weights, weights])
+def _interior_sums(partition: Partition, plans: ArcPlans, origin: Floats) -> tuple[Floats, Floats]:
+    batch, weights, _ = partition.problem
+    weights = np.repeat(weights, batch.sizes)[:, None]
+    sums = plans.matrix().T @ np.hstack([(batch.points - origin) * weights, weights])
     return sums[:, :-1], sums[:, -1]
 
 
-def _keep_interior_flows(shard: Shard) -> None:
-    plans = shard.dense_plans()
-    count = min(_VISIBLE, plans.shape[1])
-    atoms = np.argpartition(-plans, count - 1, axis=1)[:, :count].ravel()
-    rows = np.repeat(np.arange(len(plans)), count)
-    weights = np.repeat(shard.weights, shard.batch.sizes)[rows]
-    shard.flows = Flows(rows, atoms, plans[rows, atoms] * weights)
+def _served_most(partition: Partition, plans: ArcPlans) -> Served:
+    matrix = plans.matrix()
+    count = min(_VISIBLE, matrix.shape[1])
+    atoms = np.argpartition(-matrix, count - 1, axis=1)[:, :count].ravel()
+    rows = np.repeat(np.arange(len(matrix)), count)
+    return Served.of(partition, Flows(rows, atoms, matrix[rows, atoms]))
 
 
-def _geometric_medians(team: Team, atoms: Floats, n_steps: int = _WEISZFELD_STEPS) -> Floats:
+def _geometric_medians(
+    served: Resident[Served], atoms: Floats, n_steps: int = _WEISZFELD_STEPS
+) -> Floats:
     """Run Weiszfeld's method, with Vardi and Zhang's rule for an atom that lies on a point."""
     for _ in range(n_steps):
-        force, stiffness, resting, cost = team.run(_pulls, atoms)
+        force, stiffness, resting, cost = served.sum(_pulls, atoms)
         strength = np.linalg.norm(force, axis=1)
         released = np.maximum(strength - resting, 0.0) / np.where(strength > 0, strength, 1.0)
         before, atoms = atoms, _shifted(atoms, force * released[:, None], stiffness)
         if np.abs(atoms - before).max() <= _WEISZFELD_TOL * cost:
             break
     # The steps near a median that is one of the points are slow, so that point is tried outright.
-    nearest = team.run(_nearest_points, atoms).points
-    better = team.run(_distance_sums, nearest) < team.run(_distance_sums, atoms)
+    nearest = served.sum(_nearest_points, atoms).points
+    better = served.sum(_distance_sums, nearest) < served.sum(_distance_sums, atoms)
     return np.where(better[:, None], nearest, atoms)
 
 
-def _pulls(shard: Shard, atoms: Floats) -> tuple[Floats, Floats, Floats, float]:
-    _, served_by, masses = shard.flows
-    offsets = served_points(shard) - atoms.take(served_by, axis=0)
+def _pulls(served: Served, atoms: Floats) -> tuple[Floats, Floats, Floats, float]:
+    points, served_by, masses, _ = served
+    offsets = points - atoms.take(served_by, axis=0)
     distances = np.linalg.norm(offsets, axis=1)
     pulls = masses / np.where(distances > 0, distances, np.inf)
     force = group_sums(served_by, pulls, offsets, len(atoms))
@@ -120,11 +121,9 @@ def _pulls(shard: Shard, atoms: Floats) -> tuple[Floats, Floats, Floats, float]:
     return force, stiffness, resting, float(masses @ distances)
 
 
-def _distance_sums(shard: Shard, atoms: Floats) -> Floats:
-    _, served_by, masses = shard.flows
-    distances = np.linalg.norm(
-        served_points(shard) - atoms.take(served_by, axis=0), axis=1, keepdims=True
-    )
+def _distance_sums(served: Served, atoms: Floats) -> Floats:
+    points, served_by, masses, _ = served
+    distances = np.linalg.norm(points - atoms.take(served_by, axis=0), axis=1, keepdims=True)
     return group_sums(served_by, masses, distances, len(atoms))[:, 0]
 
 
@@ -140,8 +139,8 @@ class _Nearest:
         return _Nearest(points, np.minimum(self.distances, other.distances))
 
 
-def _nearest_points(shard: Shard, atoms: Floats) -> _Nearest:
-    served_by, points = shard.flows.atoms, served_points(shard)
+def _nearest_points(served: Served, atoms: Floats) -> _Nearest:
+    points, served_by, *_ = served
     distances = np.linalg.norm(points - atoms.take(served_by, axis=0), axis=1)
     nearest = _Nearest(atoms.copy(), np.full(len(atoms), np.inf))
     np.minimum.at(nearest.distances, served_by, distances)
@@ -163,9 +162,8 @@ class _Sides:
         return _Sides(self.balance + other.balance, below, above)
 
 
-def _sides(shard: Shard, pivots: Floats) -> _Sides:
-    _, served_by, masses = shard.flows
-    points = served_points(shard)
+def _sides(served: Served, pivots: Floats) -> _Sides:
+    points, served_by, masses, _ = served
     is_above = points > pivots[served_by]
     cells = (served_by[:, None] * pivots.shape[1] + np.arange(pivots.shape[1])).ravel()
     below, above = np.full(pivots.shape, -np.inf), np.full(pivots.shape, np.inf)
@@ -174,15 +172,15 @@ def _sides(shard: Shard, pivots: Floats) -> _Sides:
     return _Sides(group_sums(served_by, masses, 2.0 * is_above - 1.0, len(pivots)), below, above)
 
 
-def _medians(team: Team, atoms: Floats) -> Floats:
+def _medians(served: Resident[Served], atoms: Floats) -> Floats:
     """Bisect for each coordinate's median. The ends snap to points, so it is found exactly."""
-    low = team.run(_sides, np.full(atoms.shape, -np.inf)).above
-    high = team.run(_sides, np.full(atoms.shape, np.inf)).below
+    low = served.sum(_sides, np.full(atoms.shape, -np.inf)).above
+    high = served.sum(_sides, np.full(atoms.shape, np.inf)).below
     idle = low > high
     low, high = np.where(idle, atoms, low), np.where(idle, atoms, high)
     while (unsettled := low < high).any():
         middle = low / 2 + high / 2
-        sides = team.run(_sides, np.where(middle < high, middle, low))
+        sides = served.sum(_sides, np.where(middle < high, middle, low))
         low = np.where(unsettled & (sides.balance > 0), sides.above, low)
         high = np.where(unsettled & (sides.balance <= 0), sides.below, high)
     return low

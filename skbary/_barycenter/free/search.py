@@ -1,34 +1,30 @@
 """Free support: the search for atoms and masses together (MAAIPM, Algorithm 1 of the paper)."""
 
 import math
-from itertools import islice
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from skbary._barycenter.free.moves import move, move_interior, transport
-from skbary._barycenter.free.pricing import prospect
+from skbary._barycenter.certificate import relative_gap
+from skbary._barycenter.free.annealing import Annealing
+from skbary._barycenter.free.moves import Served, move
+from skbary._barycenter.free.pricing import wanted_atoms
 from skbary._barycenter.free.splitting import split
+from skbary._barycenter.settings import Settings, Solution
+from skbary._geometry.arcs import Flows
 from skbary._native.arrays import EPS, Floats
-from skbary._parallel.monitor import Monitor
-from skbary._solvers.ipm.barrier import jump, primal_barrier
-from skbary._solvers.ipm.certificate import Certificate, noise_level, relative_gap
-from skbary._solvers.ipm.footprint import check_room
-from skbary._solvers.ipm.newton import Newton
-from skbary._solvers.ipm.predictor_corrector import predictor_corrector
-from skbary._solvers.ipm.shard import Shard
-from skbary._solvers.ipm.solve import check_feasible_size, solve_lp
-from skbary._solvers.ipm.team import Team
-from skbary._solvers.problem import Problem, Settings, Solution
+from skbary._parallel.monitor import Monitor, Status
+from skbary._parallel.resident import Resident
+from skbary._solvers.problem import Partition, Problem
+from skbary._solvers.protocol import Prices
+from skbary._solvers.scale import noise_level
+from skbary._transport.pairs import Plans, transport_plans
 
 #: Moves at fixed masses: in the first phase, which runs to its end, and between other phases.
 _FIRST_MOVES, _LATER_MOVES = 100, 4
 #: Jumps for ``n_jumps="auto"``, where the blocks are small enough to be dense.
 _JUMPS = 3
-#: The barrier's first and last ``Σ X ∘ S``, as shares of the objective.
-_HOT, _COLD = 0.6, 0.04
-#: Moves of the atoms during the primal-dual steps that lead to the barrier's start.
-_EARLY_MOVES = 1
 #: Rounds of exact masses and moves.
 _ROUNDS = 60
 #: New atoms may gain nothing until others join them, for up to this many rounds.
@@ -42,38 +38,47 @@ _SAMPLED_POINTS = 64
 
 
 class Candidate(NamedTuple):
-    """A barycenter, and the exact cost of transport to it."""
+    """A barycenter, the exact cost of transport to it, and the plans of that cost."""
 
     cost: float
     atoms: Floats
     masses: Floats
+    plans: Resident[Plans]
 
 
 class Search:
-    """One search, which keeps the best barycenter that it has seen."""
+    """One search. ``solve(atoms, guess)`` finds and certifies the best masses on fixed atoms."""
 
-    best: Candidate
-
-    def __init__(self, team: Team, problem: Problem, settings: Settings, monitor: Monitor) -> None:
-        self.team, self.problem, self.settings, self.monitor = team, problem, settings, monitor
+    def __init__(
+        self,
+        problem: Problem,
+        partitions: Resident[Partition],
+        settings: Settings,
+        monitor: Monitor,
+        solve: Callable[[Floats, Floats], tuple[Solution, Prices]],
+    ) -> None:
+        self.problem, self.partitions, self.solve = problem, partitions, solve
+        self.settings, self.monitor = settings, monitor
         self.noise, self.n_iter = _noise_level(problem), 0
 
-    def run(self, atoms: Floats, guess: Floats | None, n_jumps: int | None, seed: int) -> Solution:
+    def useful_atoms(self, n_atoms: int) -> int:
+        """Some optimum has at most ``Σ n − N + 1`` atoms. Twice as many leave room to search."""
+        return min(n_atoms, 2 * (len(self.problem.batch.index) - len(self.problem.batch) + 1))
+
+    def run(
+        self, atoms: Floats, guess: Floats | None, anneals: bool, n_jumps: int | None, seed: int
+    ) -> Solution:
         """Search from `atoms`: afresh, or locally from a barycenter with the masses `guess`."""
-        n_atoms, batch = len(atoms), self.problem.batch
-        # Some optimum has at most Σ n − N + 1 atoms. Twice as many leave room to search.
-        useful = min(n_atoms, 2 * (len(batch.index) - len(batch) + 1))
-        if guess is None:
-            atoms = atoms[np.arange(useful) * n_atoms // useful]
-        large = check_feasible_size(self.team, self.problem, self.settings, useful)
+        n_atoms, useful = len(atoms), self.useful_atoms(len(atoms))
         if guess is None:
             # Masses that are freed at once trap the atoms near their start.
-            self.best = self._settle(atoms, np.full(len(atoms), 1 / len(atoms)), _FIRST_MOVES)
+            atoms = atoms[np.arange(useful) * n_atoms // useful]
+            best = self._settle(atoms, np.full(useful, 1 / useful), _FIRST_MOVES)
         else:
-            self.best = self._settle(atoms, guess, _LATER_MOVES)
-        if n_jumps or (guess is None and not large):
-            self._anneal(_JUMPS if n_jumps is None else n_jumps)
-        solution = self._alternate(useful, np.random.default_rng(seed))
+            best = self._settle(atoms, guess, _LATER_MOVES)
+        if anneals and len(atoms) > 1 and best.cost > self.noise and not self.monitor.expired:
+            best = self._anneal(best, _JUMPS if n_jumps is None else n_jumps)
+        solution = self._alternate(best, useful, np.random.default_rng(seed))
         # Spare atoms repeat one in use, so the lower bound holds for them too.
         spare = n_atoms - len(solution.atoms)
         return solution._replace(
@@ -82,105 +87,89 @@ class Search:
             n_iter=self.n_iter,
         )
 
+    def _score(self, atoms: Floats, masses: Floats) -> Candidate:
+        plans = self.partitions.map(_optimal_plans, atoms, masses)
+        return Candidate(self.partitions.sum(_cost, plans), atoms, masses, plans)
+
     def _settle(self, atoms: Floats, masses: Floats, n_moves: int) -> Candidate:
-        """Alternate exact plans and moves, at fixed masses. The shards keep the last flows."""
-        cost = self.team.run(transport, atoms, masses)
+        """Alternate exact plans and moves, at fixed masses."""
+        found = self._score(atoms, masses)
         for _ in range(n_moves):
-            self._record(cost)
+            self._record(found.cost)
             if self.monitor.expired:
                 break
-            moved = move(self.team, atoms, self.problem.cost.average)
-            if np.array_equal(moved, atoms):
+            served = self.partitions.map(_served, found.plans)
+            moved = move(served, found.atoms, self.problem.cost.average)
+            if np.array_equal(moved, found.atoms):
                 break
-            atoms, before, cost = moved, cost, self.team.run(transport, moved, masses)
-            if before - cost <= self.settings.tol * cost:
+            before, found = found.cost, self._score(moved, masses)
+            if before - found.cost <= self.settings.tol * found.cost:
                 break
-        return Candidate(cost, atoms, masses)
+        return found
 
-    def _anneal(self, n_jumps: int) -> None:
-        """Follow the central path while the atoms move, and again after each jump."""
-        team, atoms = self.team, self.best.atoms
-        if len(atoms) == 1 or self.best.cost <= self.noise or self.monitor.expired:
-            return
-        check_room(team, self.problem, self.settings, len(atoms), len(atoms))
-        certificate = Certificate(team, atoms)
-        # In many dimensions most of the objective is paid whatever the plans are.
-        scale = min(max(self.best.cost / certificate.unit, math.sqrt(EPS)), 0.5)
-        team.run(Shard.choose_all, np.arange(len(atoms)))
-        newton = Newton(team, len(atoms), certificate.spacing)
-        newton.start(self.problem.skew)
-        for moves_left in range(_EARLY_MOVES, -1, -1):
-            for state in islice(predictor_corrector(newton), self.settings.max_iter):
-                self.n_iter += 1
-                if state.products + state.infeasibility <= _HOT * scale or self.monitor.expired:
-                    break
-            if moves_left:
-                atoms = self._move_interior(atoms)
-                certificate.price(np.arange(len(atoms)))
-                newton.start(self.problem.skew * _HOT * scale, certificate.imbalance)
-        # In many dimensions a median takes far longer than a step.
-        stride = 1 if self.problem.cost.squared else min(1 + atoms.shape[1] // 16, 8)
-        for jumps_left in range(n_jumps, -1, -1):
-            for step, _ in enumerate(primal_barrier(newton, _HOT * scale, _COLD * scale)):
-                self.n_iter += 1
-                self._record(self.best.cost)
-                if step % stride == 0:
-                    atoms = self._move_interior(atoms)
-                if self.monitor.expired:
-                    return
-            masses = newton.state.masses
-            if not np.isfinite(masses).all():
-                return
-            found = self._settle(atoms, masses / masses.sum(), 1)
-            if found.cost < self.best.cost:
-                self.best = found
-            if jumps_left:
-                team.run(jump)
+    def _anneal(self, best: Candidate, n_jumps: int) -> Candidate:
+        """Return the best of `best` and of what annealing leads to."""
+        annealing = Annealing(self.problem, self.partitions, self.settings, self.monitor)
+        for atoms, masses in annealing.run(best.atoms, best.cost, n_jumps):
+            found = self._settle(atoms, masses, 1)
+            best = found if found.cost < best.cost else best
+        self.n_iter += annealing.n_iter
+        return best
 
-    def _move_interior(self, atoms: Floats) -> Floats:
-        atoms = move_interior(self.team, atoms, self.problem.cost.average)
-        self.team.run(Shard.place, atoms)
-        return atoms
-
-    def _alternate(self, n_atoms: int, rng: np.random.Generator) -> Solution:
+    def _alternate(self, best: Candidate, n_atoms: int, rng: np.random.Generator) -> Solution:
         """Alternate certified masses with moves and new atoms, and end on the former."""
-        team, tol = self.team, self.settings.tol
-        new, idle_rounds = self.best.atoms[:0], 0
+        tol, new, idle_rounds = self.settings.tol, best.atoms[:0], 0
         tiny = len(self.problem.batch.index) * n_atoms <= _TINY
         for _ in range(_ROUNDS):
-            atoms, masses = _distinct(self.best.atoms, self.best.masses)
+            atoms, masses = _distinct(best.atoms, best.masses)
             atoms, masses = np.concatenate([atoms, new]), np.append(masses, np.zeros(len(new)))
-            solution = solve_lp(team, self.problem, atoms, self.settings, self.monitor, masses)
+            solution, prices = self.solve(atoms, masses)
             self.n_iter += solution.n_iter
             gap = relative_gap(solution.objective, solution.lower_bound, self.noise)
-            solution = solution._replace(gap=min(gap, solution.gap))
+            if gap < solution.gap and solution.status is not Status.CROSSED:
+                solution = solution._replace(gap=gap, status=Status.SOLVED)
             if solution.objective <= self.noise or self.monitor.expired:
                 break
-            self._improve(solution, n_atoms, rng)
-            spare, new = max(n_atoms - len(self.best.atoms), 0), atoms[:0]
+            best = self._improve(solution, n_atoms, rng)
+            spare, new = max(n_atoms - len(best.atoms), 0), atoms[:0]
             growing = np.count_nonzero(solution.masses) < _FULL * n_atoms
             enough = max(2 * tol, 0.0 if tiny else _SMALL_GAIN if growing else _GAIN)
-            if self.best.cost < solution.objective * (1 - enough):
+            if best.cost < solution.objective * (1 - enough):
                 idle_rounds = 0
             elif (idle_rounds := idle_rounds + 1) > _IDLE_ROUNDS or not spare:
                 break
             if spare and solution.n_iter:
-                new = prospect(team, self.problem.cost, solution, spare, enough, rng)
+                cost = self.problem.cost
+                new = wanted_atoms(self.partitions, cost, solution, prices, enough, rng)[:spare]
             if idle_rounds and not len(new):
                 break
         return solution
 
-    def _improve(self, solution: Solution, n_atoms: int, rng: np.random.Generator) -> None:
+    def _improve(self, solution: Solution, n_atoms: int, rng: np.random.Generator) -> Candidate:
         """Move the atoms that carry mass, and split some of them if others are spare."""
-        self.best = self._settle(*_distinct(solution.atoms, solution.masses), _LATER_MOVES)
-        if (spare := n_atoms - len(self.best.atoms)) > 0:
-            halves = split(self.team, self.best.atoms, self.best.masses, spare, rng)
-            found = self._settle(*halves, _LATER_MOVES)
-            if found.cost < self.best.cost * (1 - self.settings.tol):
-                self.best = found
+        best = self._settle(*_distinct(solution.atoms, solution.masses), _LATER_MOVES)
+        if (spare := n_atoms - len(best.atoms)) > 0:
+            served = self.partitions.map(_served, best.plans)
+            found = self._settle(*split(served, best.atoms, best.masses, spare, rng), _LATER_MOVES)
+            if found.cost < best.cost * (1 - self.settings.tol):
+                return found
+        return best
 
     def _record(self, cost: float) -> None:
         self.monitor.record(cost, math.nan, certified=False)
+
+
+def _optimal_plans(partition: Partition, atoms: Floats, masses: Floats) -> Plans:
+    batch, _, cost = partition.problem
+    return transport_plans(batch, cost, atoms, masses)
+
+
+def _cost(partition: Partition, plans: Plans) -> float:
+    return float(partition.problem.weights @ plans.costs)
+
+
+def _served(partition: Partition, plans: Plans) -> Served:
+    return Served.of(partition, Flows(plans.rows, plans.atoms, plans.flows))
 
 
 def _distinct(atoms: Floats, masses: Floats) -> tuple[Floats, Floats]:

@@ -7,10 +7,9 @@ spread within the inputs.
 
 import numpy as np
 
-from skbary._barycenter.free.moves import group_sums, served_points
+from skbary._barycenter.free.moves import Served, group_sums
 from skbary._native.arrays import Floats, Ints
-from skbary._solvers.ipm.shard import Shard
-from skbary._solvers.ipm.team import Team
+from skbary._parallel.resident import Resident
 
 #: Steps of the power method for that direction.
 _POWER_STEPS = 3
@@ -19,14 +18,14 @@ _WORTHWHILE = 1e-3
 
 
 def split(
-    team: Team, atoms: Floats, masses: Floats, n_spare: int, rng: np.random.Generator
+    served: Resident[Served], atoms: Floats, masses: Floats, n_spare: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Split up to `n_spare` atoms, given the flows that the shards keep."""
+    """Split up to `n_spare` atoms, given what they serve."""
     axes = rng.normal(size=atoms.shape)
     for _ in range(_POWER_STEPS):
-        axes = team.run(_scatter_times, atoms, axes)
+        axes = served.sum(_scatter_times, atoms, axes)
         axes /= np.maximum(np.abs(axes).max(axis=1, keepdims=True), np.finfo(np.float64).tiny)
-    shifts = team.run(_half_differences, atoms, axes) / masses[:, None]
+    shifts = served.sum(_half_differences, atoms, axes) / masses[:, None]
     gains = masses * (shifts**2).sum(axis=1)
     chosen = np.argsort(-gains)[: min(n_spare, np.count_nonzero(gains > _WORTHWHILE * gains.max()))]
     atoms, masses = np.concatenate([atoms, atoms[chosen] + shifts[chosen]]), masses.copy()
@@ -35,12 +34,10 @@ def split(
     return atoms, np.append(masses, masses[chosen])
 
 
-def _deviations(shard: Shard, atoms: Floats) -> tuple[Ints, Floats]:
+def _deviations(served: Served, atoms: Floats) -> tuple[Ints, Floats]:
     """Group the flows by input and atom. Return the groups, and each point less their mean."""
-    rows, served_by, masses = shard.flows
-    inputs = np.repeat(np.arange(len(shard.batch)), shard.batch.sizes)[rows]
+    points, served_by, masses, inputs = served
     _, leaders, groups = np.unique(inputs * len(atoms) + served_by, True, True)
-    points = served_points(shard)
     offsets = points - points[leaders][groups]
     totals = np.maximum(np.bincount(groups, masses), np.finfo(np.float64).tiny)
     return groups, offsets - (group_sums(groups, masses, offsets, len(leaders)) / totals[:, None])[
@@ -48,19 +45,19 @@ def _deviations(shard: Shard, atoms: Floats) -> tuple[Ints, Floats]:
     ]
 
 
-def _scatter_times(shard: Shard, atoms: Floats, axes: Floats) -> Floats:
-    _, served_by, masses = shard.flows
-    deviations = _deviations(shard, atoms)[1]
+def _scatter_times(served: Served, atoms: Floats, axes: Floats) -> Floats:
+    _, served_by, masses, _ = served
+    deviations = _deviations(served, atoms)[1]
     along = (deviations * axes[served_by]).sum(axis=1)
     return group_sums(served_by, masses * along, deviations, len(atoms))
 
 
-def _half_differences(shard: Shard, atoms: Floats, axes: Floats) -> Floats:
+def _half_differences(served: Served, atoms: Floats, axes: Floats) -> Floats:
     """Return, for each atom, the sum of points in the upper halves less that in the lower ones."""
-    groups, deviations = _deviations(shard, atoms)
-    order = np.lexsort(((deviations * axes[shard.flows.atoms]).sum(axis=1), groups))
-    groups, masses = groups[order], shard.flows.masses[order]
+    groups, deviations = _deviations(served, atoms)
+    order = np.lexsort(((deviations * axes[served.atoms]).sum(axis=1), groups))
+    groups, masses = groups[order], served.masses[order]
     totals = np.bincount(groups, masses)
     middles = (np.cumsum(totals) - totals / 2)[groups]
     upper = np.clip(np.cumsum(masses) - middles, 0.0, masses)
-    return group_sums(shard.flows.atoms[order], 2 * upper - masses, deviations[order], len(atoms))
+    return group_sums(served.atoms[order], 2 * upper - masses, deviations[order], len(atoms))

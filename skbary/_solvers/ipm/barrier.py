@@ -4,12 +4,9 @@ from collections.abc import Iterator
 
 from skbary._solvers.ipm.newton import Breakdown, Newton, State
 from skbary._solvers.ipm.passes import BARRIER
-from skbary._solvers.ipm.shard import Shard
 
 #: The share of the way to the boundary that a step goes, and what it does to ``μ``.
 _FRACTION, _COOLING = 0.9, 0.92
-#: The share of each row's mass that a jump spreads evenly over the atoms.
-_JUMP = 0.05
 
 
 def primal_barrier(newton: Newton, first: float, last: float) -> Iterator[State]:
@@ -27,10 +24,3 @@ def primal_barrier(newton: Newton, first: float, last: float) -> Iterator[State]
             return
         products *= _COOLING
         yield newton.advance(direction.steps(_FRACTION)[0], 0.0, products / newton.n_arcs)
-
-
-def jump(shard: Shard) -> None:
-    """Move the plans back into the interior, keeping them feasible."""
-    plans = shard.dense_plans()
-    plans *= 1.0 - _JUMP
-    plans += _JUMP / plans.shape[1] * shard.iterate.a[:, None]

@@ -1,16 +1,17 @@
-"""Following the predictor-corrector method on a fixed support: when to certify and when to stop."""
+"""One predictor-corrector run: which iterates are worth a check, and when it is over."""
 
 import math
 
 import numpy as np
 
-from skbary._native.arrays import EPS, Floats, Ints
-from skbary._parallel.monitor import Monitor
-from skbary._solvers.ipm.certificate import NEAR_ZERO, Certificate
+from skbary._native.arrays import EPS
 from skbary._solvers.ipm.newton import Newton, State
 from skbary._solvers.ipm.predictor_corrector import predictor_corrector
-from skbary._solvers.ipm.team import Team
-from skbary._solvers.problem import Settings
+from skbary._solvers.problem import Program
+from skbary._solvers.protocol import Check, Progress, Proposal
+from skbary._solvers.scale import NEAR_ZERO
+from skbary.backends import Backend
+from skbary.backends.builtin import inputs_by_dlrm
 
 #: Iterations without progress after which floating point is taken to have given out.
 _PATIENCE = 8
@@ -19,93 +20,88 @@ _FEASIBLE = 1e-12
 #: A certificate that still fails when the iterate's own gap is this far below `tol` will not pass.
 _OVERSHOOT = 1e-4
 #: Below this gap every iterate is certified, whatever `tol` is, as the next may be spoilt.
-FINE_GAP = 1e-10
-#: A restricted LP is first priced at this relative gap, and again at each such fall.
+_FINE_GAP = 1e-10
+#: A restricted program is first priced at this relative gap, and again at each such fall.
 _FIRST_CHECK, _CHECK_RATIO = 1e-2, 0.1
-#: Light atoms are kept, and exact zeros given up, by lowering the certificate's cut to this.
-_GENTLE_CUT = 1e-6
 
 
 class Descent:
-    """One LP solve, with its budget and its best bounds."""
+    """Steps from where `newton` has been started."""
 
-    def __init__(self, team: Team, atoms: Floats, settings: Settings, monitor: Monitor) -> None:
-        self.team, self.atoms, self.settings, self.monitor = team, atoms, settings, monitor
-        self.best = Certificate(team, atoms)
-        self.n_iter = 0
+    def __init__(self, program: Program, newton: Newton, tol: float) -> None:
+        self.newton, self._tol, self._scale = newton, tol, program.scale
+        self._restricted = newton.sparse or len(newton.kept) < len(program.atoms)
+        self._steps = predictor_corrector(newton)
+        self._next_check = min(_FIRST_CHECK, self._own_gap(newton.state) * _CHECK_RATIO)
+        self._records, self._idle_steps = np.full(2, np.inf), 0
+        #: Whether further steps would be of no use.
+        self.stalled = False
 
-    @property
-    def solved(self) -> bool:
-        return self.best.gap <= self.settings.tol
+    def step(self) -> Progress:
+        moved, state = next(self._steps, None) is not None, self.newton.state
+        gap, check = self._own_gap(state), Check.NONE
+        self.stalled = not moved or self._is_spent(state)
+        if self.stalled:
+            check = Check.RESCORE
+        elif gap <= max(self._tol, _FINE_GAP):
+            check = Check.REPAIR
+        elif gap <= self._next_check and self._restricted:
+            check = Check.PRICE
+        if check:
+            self._next_check = min(self._next_check, gap * _CHECK_RATIO)
+        lower = state.dual_objective * self._scale.unit
+        return Progress(lower + state.products * self._scale.unit, lower, check)
 
-    @property
-    def spent(self) -> bool:
-        return self.n_iter >= self.settings.max_iter or self.monitor.expired
+    def propose(self) -> Proposal:
+        kept, state, idle = self.newton.kept, self.newton.state, None
+        if self._restricted:
+            # The masses of idle atoms fall with the gap, and the others stay.
+            idle = kept[state.masses < math.sqrt(min(self._own_gap(state), 0.01)) / len(kept)]
+        return Proposal(kept, state.masses, self.newton.drafts(idle), interior=True)
 
-    def run(self, newton: Newton, kept: Ints) -> bool:
-        """Iterate until the LP is solved, the budget spent, or no more progress can be made.
+    def misses_arcs(self, bound: float) -> bool:
+        """Tell whether the iterate's `bound` over all arcs falls well short of its own."""
+        state, (unit, _, noise, *_) = self.newton.state, self._scale
+        harmless = max(self._tol / 2 * abs(state.dual_objective), noise / unit, state.products)
+        return self._restricted and state.dual_objective - bound / unit > harmless
 
-        Return whether the cause is that pricing misses atoms or arcs. The last iterate is priced.
-        """
-        tol, near = self.settings.tol, max(self.settings.tol, FINE_GAP)
-        check = min(_FIRST_CHECK, self._own_gap(newton.state) * _CHECK_RATIO)
-        records, last_progress = np.full(2, np.inf), self.n_iter
-        for state in predictor_corrector(newton):
-            self.n_iter += 1
-            gap, error = self._own_gap(state), state.products + state.infeasibility
-            # From an infeasible start the gap may rise for long, while feasibility is gained.
-            figures = np.array([error, max(state.infeasibility, _FEASIBLE)])
-            if (figures < 0.99 * records).any():
-                records, last_progress = np.minimum(figures, records), self.n_iter
-            overshot = gap * min(error / state.products, 1 / _OVERSHOOT**2) <= tol * _OVERSHOOT
-            if overshot or self.n_iter >= last_progress + _PATIENCE or self.spent:
-                break
-            if gap <= near or (gap <= check and self._is_restricted(newton)):
-                check = min(check, gap * _CHECK_RATIO)
-                if self._misses_arcs(newton, kept):
-                    self._record(state, certified=False)
-                    return True
-            if gap <= near:
-                self._examine(state, kept, (1.0, _GENTLE_CUT) if gap <= tol / 100 else (1.0,))
-            self._record(state, certified=gap <= near)
-            if self.solved:
-                return False
-        missed = self._misses_arcs(newton, kept)
-        self._examine(newton.state, kept, (1.0, _GENTLE_CUT))
-        if not (missed or self.monitor.expired):
-            # Exact plans pay nothing for what is infeasible in the iterate's, but take longer.
-            self._examine(newton.state, kept, (1.0, _GENTLE_CUT), exact=True)
-        self._record(newton.state, certified=True)
-        return missed
-
-    def _examine(
-        self, state: State, kept: Ints, cuts: tuple[float, ...], exact: bool = False
-    ) -> None:
-        for cut in cuts:
-            if not self.solved:
-                self.best.examine(state.masses, kept, cut, exact)
-
-    def _is_restricted(self, newton: Newton) -> bool:
-        return newton.sparse or newton.n_atoms < len(self.atoms)
+    def _is_spent(self, state: State) -> bool:
+        error = state.products + state.infeasibility
+        # From an infeasible start the gap may rise for long, while feasibility is gained.
+        figures = np.array([error, max(state.infeasibility, _FEASIBLE)])
+        self._idle_steps += 1
+        if (figures < 0.99 * self._records).any():
+            self._records, self._idle_steps = np.minimum(figures, self._records), 0
+        worst = self._own_gap(state) * min(error / state.products, 1 / _OVERSHOOT**2)
+        return worst <= self._tol * _OVERSHOOT or self._idle_steps >= _PATIENCE
 
     def _own_gap(self, state: State) -> float:
         """Return the iterate's relative gap; near a zero optimum, one that meets `tol` at noise."""
-        floor = self.best.noise * min(1 / max(self.settings.tol, EPS), NEAR_ZERO)
+        floor = self._scale.noise / self._scale.unit * min(1 / max(self._tol, EPS), NEAR_ZERO)
         return state.products / max(abs(state.dual_objective), floor, EPS**4)
 
-    def _misses_arcs(self, newton: Newton, kept: Ints) -> bool:
-        """Price the iterate, and tell whether the whole LP's bound falls well short of its own."""
-        state = newton.state
-        if not self._is_restricted(newton):
-            self.best.price(kept)
-            return False
-        # The masses of idle atoms fall with the gap, and the others stay.
-        idle = kept[state.masses < math.sqrt(min(self._own_gap(state), 0.01)) / len(kept)]
-        shortfall = state.dual_objective - self.best.price(kept, idle)
-        harmless = max(self.settings.tol / 2 * abs(state.dual_objective), self.best.noise)
-        return shortfall > max(state.products, harmless)
 
-    def _record(self, state: State, certified: bool) -> None:
-        lower, unit = state.dual_objective, self.best.unit
-        estimates = (lower + state.products) * unit, lower * unit
-        self.monitor.record(*(self.best.proven if certified else estimates), certified)
+class InteriorPoint:
+    """What the solvers on all arcs and on screened ones share: they differ in how they `widen`."""
+
+    def __init__(self, program: Program, backend: Backend, tol: float) -> None:
+        self._program, self._backend, self._tol = program, backend, tol
+        self._descent: Descent | None = None
+        self._n_kept, self._n_steps = len(program.atoms), 0
+        self._heaviest_row = program.problem.heaviest_row
+
+    @property
+    def name(self) -> str:
+        by_dlrm = inputs_by_dlrm(self._backend, self._program.problem.batch.sizes, self._n_kept)
+        if by_dlrm is None:
+            return type(self._backend).__name__
+        return "dlrm" if by_dlrm.all() else "mixed" if by_dlrm.any() else "slrm"
+
+    def step(self) -> Progress:
+        assert self._descent is not None
+        self._n_steps += 1
+        return self._descent.step()
+
+    def propose(self) -> Proposal:
+        assert self._descent is not None
+        return self._descent.propose()

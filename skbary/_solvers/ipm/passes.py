@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, padded
+from skbary._geometry.arcs import ArcCosts, Arcs
+from skbary._native.arrays import LANES, Floats, aligned_zeros, padded
 from skbary._native.jit import kernel
 from skbary._native.lanes import (
     gather,
@@ -22,7 +23,6 @@ from skbary._native.lanes import (
     store,
     total,
 )
-from skbary.backends.blocks import Arcs
 
 #: What a Newton solve aims at. The first three start a direction, the others correct it.
 AFFINE, CENTRE, BARRIER, RECENTRE, REFINE = range(5)
@@ -65,16 +65,15 @@ class Iterate(NamedTuple):
 
 
 @kernel
-def load_costs(
-    arcs: Arcs, table: Floats, index: Ints, first: int, gains: Floats, D: Floats
-) -> None:
-    """``D = C`` for the inputs from `first` on."""
-    for t, gain in enumerate(gains):
-        for j in range(arcs.first[first + t], arcs.first[first + t + 1]):
-            row, n = index[j - arcs.first[first]] * table.shape[1], arcs.counts[j]
+def load_costs(arcs: Arcs, run: ArcCosts, scales: Floats, D: Floats) -> None:
+    """``D = C``, times each input's scale, for a run of inputs."""
+    for t in range(run.first, run.last):
+        for j in range(arcs.first[t], arcs.first[t + 1]):
+            row, n = run.starts[j - arcs.first[run.first]], arcs.counts[j]
             for k in range(0, n, LANES):
-                arc = arcs.starts[j] + k
-                store(D, arc, keep(gather(table, row, arcs.atoms, arc, k) * gain, n - k, 0.0))
+                store(
+                    D, arcs.starts[j] + k, keep(load(run.values, row + k) * scales[t], n - k, 0.0)
+                )
 
 
 @kernel

@@ -1,99 +1,114 @@
-"""Solving the LP on few of its atoms and arcs, until the certificate finds none of them missing."""
+"""The interior point on few of the atoms and arcs, until pricing finds none of them missing."""
 
 import numpy as np
 
+from skbary._geometry.arcs import Flows
 from skbary._native.arrays import Floats, Ints
-from skbary._solvers.ipm import screening
-from skbary._solvers.ipm.descent import Descent
+from skbary._parallel.monitor import Status
+from skbary._parallel.resident import Resident
+from skbary._solvers.guess import size_factor
+from skbary._solvers.ipm.descent import Descent, InteriorPoint
 from skbary._solvers.ipm.footprint import check_room
-from skbary._solvers.ipm.guess import fineness
 from skbary._solvers.ipm.newton import Newton
-from skbary._solvers.ipm.shard import Shard
-from skbary._solvers.problem import Problem
+from skbary._solvers.ipm.policy import Screening
+from skbary._solvers.ipm.screening import choose_arcs, flows_in_use
+from skbary._solvers.ipm.variables import choose_all
+from skbary._solvers.problem import Program
+from skbary._solvers.protocol import Verdict
+from skbary.backends import Backend
 
-#: The arcs that a round chooses for each row or atom. Fewer cost more rounds than they save,
-#: and a round that fails suggests that this problem needs more.
-WIDTH, _GROWTH = 14, 1.25
-#: The same for a start from a nearby barycenter, whose potentials are better than a blurry one's.
-#: That helps under squared cost only: the others have many ties, and the optimum uses many arcs.
-_NEAR_WIDTH = 6
-#: The first round's ``Σ X ∘ S`` as a share of the guess's cost, and a later one's in gaps.
-_FIRST_START, _LATER_START = 0.9, 3.0
-#: They are raised for problems with more skew than this.
-_USUAL_SKEW = 3.0
-#: A later start lies between these shares of the objective. Below, it is too near the boundary
-#: to regain feasibility.
-_COLDEST, _HOTTEST = 1e-2, 0.15
-#: After the first round, an atom is dropped if its mass is below this times its relative reduced
-#: cost. Nothing is dropped later, so rounds cannot cycle.
-_DROP = 2e-3
-#: Sparse arcs pay below this density. With few atoms they never do, and with many always.
-_SPARSE, _FEW_ATOMS, _MANY_ATOMS = 0.3, 48, 2000
+#: Starts are raised where the heaviest row has more than this many times the mean row's mass.
+_USUAL_HEAVIEST = 3.0
 #: Above this share of the arcs to the kept atoms, it is faster to take them all.
 _SPARSE_ARCS = 0.6
-#: After this many iterations, an LP of up to this many arcs is better solved whole.
-_LONG, _AFFORDABLE = 60, 5_000_000
-#: Screening has failed after this many rounds, or more than this many that rounding has ended.
-_ROUNDS, _STALLS = 12, 1
+#: The arcs of a program that is soon solved whole.
+_FEW_ARCS = 5_000_000
 
 
-def worth_a_guess(problem: Problem, n_atoms: int) -> bool:
-    """Tell whether the blocks are so large that a guess takes little time beside their solve."""
-    return n_atoms >= 300 or (n_atoms >= 150 and bool(problem.batch.sizes.mean() >= 50))
-
-
-def screening_pays(problem: Problem, guess: Floats) -> bool:
-    """Tell whether a guess leaves so few arcs that sparse blocks are faster than dense ones."""
-    n_atoms, n_kept = len(guess), np.count_nonzero(guess)
-    density = n_kept / n_atoms * min(1.0, WIDTH / min(problem.batch.sizes.mean(), n_kept))
-    return n_atoms >= _MANY_ATOMS or (n_atoms >= _FEW_ATOMS and bool(density <= _SPARSE))
-
-
-def presolve(descent: Descent, problem: Problem, guess: Floats, near: bool) -> int:
-    """Work in rounds from the masses `guess`, and return the number of atoms in the last.
+class Screened(InteriorPoint):
+    """Works in rounds from the masses `guess`, which the loop has been started from.
 
     A `near` guess is the barycenter of similar inputs, and not a blurry one, so its plans are worth
-    starting from. The LP is left unsolved if screening fails or floating point gives out.
+    starting from.
     """
-    team, best, atoms = descent.team, descent.best, descent.atoms
-    axis = _principal_axis(atoms, guess)
-    team.run(screening.sort_rows, axis)
-    cost, pricing = team.run(screening.adopt, guess, near)
-    kept = np.flatnonzero(guess)
-    best.offer_masses(guess, cost)
-    best.offer_potentials(pricing, kept)
-    if descent.solved or descent.spent:
-        return len(kept)
-    masses, products, stalls = guess, _FIRST_START * max(abs(cost), best.spacing / 10), 0
-    first_width = _NEAR_WIDTH if near and problem.cost.squared else WIDTH
-    for n_rounds in range(_ROUNDS):
+
+    def __init__(
+        self,
+        program: Program,
+        backend: Backend,
+        tol: float,
+        policy: Screening,
+        guess: Floats,
+        near: bool,
+    ) -> None:
+        super().__init__(program, backend, tol)
+        self._policy, self._guess, self._near = policy, guess, near
+        self._axis = _principal_axis(program.atoms, guess)
+        self._n_kept = int(np.count_nonzero(guess))
+        self._n_rounds = self._n_stalls = 0
+
+    def widen(self, verdict: Verdict) -> Status:
+        policy, (problem, atoms, scale, _) = self._policy, self._program
+        objective = max(abs(verdict.upper), scale.spacing / 10)
+        if self._descent is None:
+            kept, flows = np.flatnonzero(self._guess), verdict.flows if self._near else None
+            self._begin(kept, self._guess, policy.first_start * objective, flows, verdict)
+            return Status.RUNNING
+        if not self._descent.misses_arcs(verdict.prices.bound):
+            if not self._descent.stalled:
+                return Status.RUNNING
+            self._n_stalls += 1
+        small = len(problem.batch.index) * len(atoms) <= _FEW_ARCS
+        if self._n_stalls > 1:
+            return Status.ROUNDING
+        if self._n_rounds == policy.rounds or (small and self._n_steps >= policy.patience):
+            return Status.ITERATIONS
+        kept, masses, gap, flows = self._end_round(verdict, objective)
+        products = np.clip(policy.later_start * gap, *np.multiply(policy.start_range, objective))
+        self._begin(kept, masses, products, flows, verdict)
+        return Status.RUNNING
+
+    def _end_round(
+        self, verdict: Verdict, objective: float
+    ) -> tuple[Ints, Floats, float, Resident[Flows] | None]:
+        """Free the iterate. Return the next round's atoms, and this one's masses, gap and flows."""
+        assert self._descent is not None
+        newton, self._descent = self._descent.newton, None
+        kept, imbalance, unit = newton.kept, verdict.prices.imbalance, self._program.scale.unit
+        masses, reduced_costs = np.zeros(len(imbalance)), imbalance - imbalance[kept].min()
+        masses[kept] = newton.state.masses
+        if self._n_rounds == 1:
+            kept = np.flatnonzero(masses > np.maximum(self._policy.drop * imbalance / objective, 0))
+        kept = _with_missed_atoms(np.union1d(kept, masses.argmax()), reduced_costs)
+        gap = max(newton.state.dual_objective * unit - verdict.lower, newton.state.products * unit)
+        return kept, masses, gap, newton.plans().map(flows_in_use) if newton.sparse else None
+
+    def _begin(
+        self,
+        kept: Ints,
+        masses: Floats,
+        products: float,
+        flows: Resident[Flows] | None,
+        verdict: Verdict,
+    ) -> None:
+        """Choose arcs to the `kept` atoms, and start near `flows` at ``Σ X ∘ S = products``."""
+        policy, (problem, atoms, scale, parts) = self._policy, self._program
         # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
-        kept = kept[np.lexsort((atoms[kept] @ axis, kept == masses.argmax()))]
-        width = first_width * fineness(problem) * _GROWTH**n_rounds
-        sparse = width <= _SPARSE_ARCS * min(problem.batch.sizes.mean(), len(kept))
-        check_room(
-            team, problem, descent.settings, len(atoms), len(kept), width if sparse else None
-        )
+        kept = kept[np.lexsort((atoms[kept] @ self._axis, kept == masses.argmax()))]
+        width = policy.near_width if self._near and problem.cost.squared else policy.width
+        width *= size_factor(problem) * policy.growth**self._n_rounds
+        sparse = bool(width <= _SPARSE_ARCS * min(problem.batch.sizes.mean(), len(kept)))
+        check_room(parts, problem, self._backend, len(atoms), len(kept), width if sparse else None)
         if sparse:
-            team.run(screening.choose_arcs, kept, width)
+            potentials = verdict.prices.potentials
+            choices = parts.map(choose_arcs, potentials, flows, kept, self._axis, width)
         else:
-            team.run(Shard.choose_all, kept)
-        newton = Newton(team, len(kept), best.spacing, sparse)
-        newton.start(products * max(1.0, problem.skew / _USUAL_SKEW), best.imbalance)
-        stalls += not descent.run(newton, kept)
-        if descent.solved or descent.spent or stalls > _STALLS:
-            break
-        if descent.n_iter >= _LONG and len(problem.batch.index) * len(atoms) <= _AFFORDABLE:
-            break
-        state, masses = newton.state, np.zeros(len(atoms))
-        masses[kept] = state.masses
-        scale = max(abs(best.upper), best.spacing / 10)
-        if n_rounds == 0:
-            kept = np.flatnonzero(masses > np.maximum(_DROP * best.imbalance / scale, 0.0))
-        kept = _with_missed_atoms(np.union1d(kept, masses.argmax()), best.reduced_costs)
-        gap = max(state.dual_objective - best.lower, state.products)
-        products = min(max(_LATER_START * gap, _COLDEST * scale), _HOTTEST * scale)
-    return len(kept)
+            choices = parts.map(choose_all, kept)
+        newton = Newton(self._program, choices, kept, self._backend, sparse)
+        warmth = max(1.0, self._heaviest_row / _USUAL_HEAVIEST)
+        newton.start(warmth * products / scale.unit, verdict.prices)
+        self._descent = Descent(self._program, newton, self._tol)
+        self._n_kept, self._n_rounds = len(kept), self._n_rounds + 1
 
 
 def _with_missed_atoms(kept: Ints, reduced_costs: Floats) -> Ints:

@@ -1,16 +1,13 @@
-"""One shard's part of presolve: potentials from a guess, and the arcs that they favour."""
-
-from dataclasses import replace
+"""One partition's part of presolve: the arcs that some potentials favour."""
 
 import numpy as np
 
-from skbary._native.arrays import LANES, Bools, Floats, Ints, offsets_of, pad, padded
+from skbary._geometry.arcs import ArcPlans, Arcs, Flows, Layout
+from skbary._native.arrays import LANES, Bools, Floats, Ints, pad
 from skbary._native.jit import kernel
 from skbary._native.lanes import least, load, minimum, splat, store
-from skbary._solvers.ipm.bounds import extend
-from skbary._solvers.ipm.shard import Shard
-from skbary._transport.pairs import simplex_plans
-from skbary.backends.blocks import Arcs
+from skbary._solvers.ipm.variables import Choice
+from skbary._solvers.problem import Part
 
 #: An arc to a former hub stays if it carries this share of its row.
 _IN_USE = 1e-3
@@ -18,74 +15,52 @@ _IN_USE = 1e-3
 _SAMPLE = 4000
 
 
-def sort_rows(shard: Shard, axis: Floats) -> None:
-    """Order each input's rows along `axis`, like the atoms, which makes the blocks banded."""
-    batch = shard.batch
-    inputs = np.repeat(np.arange(len(batch)), batch.sizes)
-    order = np.lexsort(((batch.pool @ axis)[batch.index], inputs))
-    shard.close()
-    shard.batch = replace(batch, index=batch.index[order], masses=batch.masses[order])
-    shard.place(shard.atoms)
+def flows_in_use(plans: ArcPlans) -> Flows:
+    """List a round's flows. The hub has an arc in every row, and kept they would fill the band."""
+    flows = plans.listed()
+    in_use = flows.masses > _IN_USE * np.bincount(flows.rows, flows.masses)[flows.rows]
+    return flows.select(in_use | (flows.atoms != plans.layout.kept[-1]))
 
 
-def adopt(shard: Shard, masses: Floats, near: bool) -> tuple[float, tuple[float, Floats, Floats]]:
-    """Transport exactly to `masses`. Return the cost, and the pricing of those potentials.
-
-    If the masses are `near` the optimum, the plans are kept for the first round to start from.
-    """
-    live = np.flatnonzero(masses)
-    plans = simplex_plans(shard.batch, shard.cost, shard.atoms[live], masses[live])
-    assert plans.potentials is not None
-    shard.adopted = (plans.rows, live[plans.atoms], plans.flows) if near else None
-    f = np.full((len(shard.batch), padded(len(masses))), -np.inf)
-    f[:, live] = plans.potentials - plans.potentials[:, [masses[live].argmax()]]
-    return float(shard.gains @ plans.costs), extend(shard, f * shard.gains[:, None])
-
-
-def choose_arcs(shard: Shard, kept: Ints, width: float) -> None:
-    """Add to the last round's arcs, for a row or an atom, about `width` of least reduced cost.
+def choose_arcs(
+    part: Part, f: Floats, old: Flows | None, kept: Ints, axis: Floats, width: float
+) -> Choice:
+    """Add to the `old` arcs, for a row or an atom, about `width` of least reduced cost.
 
     Every atom of `kept` gets an arc in each input, and every row an arc to the last atom, the hub.
-    The LP is then strictly feasible, with nearly all mass on the hub, however poor the choice.
+    The program is then strictly feasible, with nearly all mass on the hub, however poor the choice.
+    Rows are put in order along `axis`, like the atoms, which makes the blocks banded.
     """
-    old_rows, old_atoms, old_masses = _old_arcs(shard, kept)
-    shard.close()
-    shard.kept, offsets = kept, shard.batch.offsets.tolist()
-    old_cells, cuts = old_rows * len(kept) + old_atoms, np.searchsorted(old_rows, offsets).tolist()
+    batch, m = part.batch, len(kept)
+    order = np.lexsort(((batch.pool @ axis)[batch.index], batch.owners))
+    old_cells, old_flows = _renumbered(part, old, order, kept)
+    offsets, cuts = batch.offsets.tolist(), old_cells.searchsorted(batch.offsets * m).tolist()
     cells = []
-    for first, last, table, index in shard.kept_tables():
-        potentials = pad(shard.potentials[first:last, kept] / shard.gains[first:last, None])
-        for t in range(first, last):
-            rows = index[offsets[t] - offsets[first] : offsets[t + 1] - offsets[first]]
-            chosen = _cheapest(table, rows, potentials[t - first], len(kept), width)
+    for first, last, table, index in part.cost.blocks(batch, part.atoms[kept]):
+        for t, potentials in enumerate(pad(f[first:last, kept]), first):
+            rows = index[order[offsets[t] : offsets[t + 1]] - offsets[first]]
+            chosen = _cheapest(table, rows, potentials, m, width)
             chosen[:, -1] = True
-            corner = offsets[t] * len(kept)
-            chosen.put(old_cells[cuts[t] : cuts[t + 1]] - corner, True)
-            cells.append(chosen.ravel().nonzero()[0] + corner)
+            chosen.put(old_cells[cuts[t] : cuts[t + 1]] - offsets[t] * m, True)
+            cells.append(chosen.ravel().nonzero()[0] + offsets[t] * m)
     chosen_cells = np.concatenate(cells)
-    shard.arcs, places = _lay_out(shard.batch.offsets, chosen_cells, len(kept))
-    if len(old_rows):
-        shard.inherited = places[np.searchsorted(chosen_cells, old_cells)], old_masses
+    arcs, places = Arcs.sparse(batch.offsets, *np.divmod(chosen_cells, m), m)
+    warm = places[chosen_cells.searchsorted(old_cells)], old_flows
+    return Choice(Layout(arcs, order, kept), warm if len(old_cells) else None)
 
 
-def _old_arcs(shard: Shard, kept: Ints) -> tuple[Ints, Ints, Floats]:
-    """Return the rows of the last round's arcs, their atoms as places in `kept`, and ``X``."""
-    places = np.full(len(shard.atoms), -1)
-    places[kept] = np.arange(len(kept))
-    if shard.adopted is not None:
-        rows, atoms, X = shard.adopted
-        return rows, places[atoms], X
-    if not hasattr(shard, "iterate") or shard.arcs.atoms is None:
-        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0)
-    arcs = shard.arcs
-    rows = np.repeat(np.arange(len(arcs.counts)), np.diff(arcs.starts))
-    atoms, X = places[shard.kept][arcs.atoms], shard.iterate.X
-    # The old hub has an arc in every row. Kept, they would fill the band.
-    least = np.where(arcs.atoms == arcs.n_atoms - 1, _IN_USE * shard.iterate.a[rows], 0.0)
-    stays = (atoms >= 0) & (least < X)
-    rows, X = rows[stays], X[stays]
+def _renumbered(part: Part, old: Flows | None, order: Ints, kept: Ints) -> tuple[Ints, Floats]:
+    """Return the rising cells ``row · len(kept) + atom`` of the arcs that stay, and their flows."""
+    if old is None:
+        return np.zeros(0, dtype=np.int64), np.zeros(0)
+    ranks, places = np.empty_like(order), np.full(len(part.atoms), -1)
+    ranks[order], places[kept] = np.arange(len(order)), np.arange(len(kept))
+    rows, atoms, X = old.select(places[old.atoms] >= 0)
     # A very light row may hold many times its mass, within the rounding of the others.
-    return rows, atoms[stays], X * (shard.iterate.a[rows] / np.bincount(rows, X)[rows])
+    X = X / np.bincount(rows, X)[rows] * part.batch.masses[rows]
+    cells = ranks[rows] * len(kept) + places[atoms]
+    rising = cells.argsort(kind="stable")
+    return cells[rising], X[rising]
 
 
 def _cheapest(table: Floats, rows: Ints, potentials: Floats, n_atoms: int, width: float) -> Bools:
@@ -116,15 +91,3 @@ def _reduce(
             costs = load(table, row * width + i) - load(potentials, i) - least(lowest)
             store(reduced, j * width + i, costs)
             store(by_atom, i, minimum(costs, load(by_atom, i)))
-
-
-def _lay_out(first: Ints, cells: Ints, n_atoms: int) -> tuple[Arcs, Ints]:
-    """Make the arcs ``row · n_atoms + atom``, which are in rising order. Give their places too."""
-    rows, atoms = np.divmod(cells, n_atoms)
-    counts = np.bincount(rows)
-    starts = offsets_of(padded(counts))
-    # Fillers add zero to different atoms, so that one addition need not wait for the last.
-    spread = np.tile(np.arange(LANES, dtype=np.int32) % n_atoms, starts[-1] // LANES)
-    places = (starts - offsets_of(counts))[rows] + np.arange(len(cells))
-    spread[places] = atoms
-    return Arcs(first, starts, counts, spread, n_atoms), places

@@ -6,12 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 from skbary._geometry.metrics import cost_for
-from skbary._solvers.ipm import newton as newton_module
-from skbary._solvers.ipm.certificate import Certificate
-from skbary._solvers.ipm.newton import Newton
+from skbary._parallel.resident import Local, Threads
+from skbary._solvers.ipm.dense import dense_newton
 from skbary._solvers.ipm.passes import AFFINE, CENTRE, REFINE
-from skbary._solvers.ipm.shard import Shard
-from skbary._solvers.ipm.team import Threads
+from skbary._solvers.problem import Partition, Problem, Program
 from skbary.backends import DLRM, SLRM
 from skbary.backends.builtin import Auto
 from tests.oracles import batch_of, synthetic
@@ -42,30 +40,28 @@ def dense_step(X, S, a, w, imbalance, target):
 
 
 @pytest.mark.parametrize("backend", [SLRM(), DLRM(), Auto(), CholeskyBackend()], ids=type)
-@pytest.mark.parametrize("tethered", [False, True])
-def test_predictor_and_corrector_match_a_dense_solve(backend, tethered, monkeypatch):
-    if not tethered:
-        monkeypatch.setattr(newton_module, "_TETHER", 0.0)
+@pytest.mark.parametrize("proximal_weight", [0.0, 3e-8])
+def test_predictor_and_corrector_match_a_dense_solve(backend, proximal_weight):
     batch = batch_of([synthetic(1, n, seed=n)[0] for n in SIZES])
-    shard = Shard(batch, np.array([0.2, 0.3, 0.5]), cost_for("sqeuclidean"), backend)
-    team = Threads([shard], 1)
-    spacing = Certificate(team, np.random.default_rng(0).normal(size=(M, 3))).spacing
-    shard.choose_all(np.arange(M))
-    newton = Newton(team, M, spacing)
+    problem = Problem(batch, np.array([0.2, 0.3, 0.5]), cost_for("sqeuclidean"))
+    atoms = np.random.default_rng(0).normal(size=(M, 3))
+    program = Program.of(problem, Local([Partition(problem, Threads())]), atoms)
+    newton = dense_newton(program, backend)
     newton.start(0.5)
-    v = shard.iterate
-    X, S = shard.dense_plans().copy(), v.S.reshape(len(v.a), -1)[:, :M].copy()
+    [variables] = newton.variables.values
+    v = variables.iterate
+    X, S = variables.plans().matrix().copy(), v.S.reshape(len(v.a), -1)[:, :M].copy()
     known = X, S, v.a, newton.state.masses, v.f.sum(axis=0)[:M]
 
     def check(dX, dS, dw):
-        # The tether perturbs the system by 3e-8, and refinement takes that out again.
-        if tethered:
+        # The proximal term perturbs the system, and refinement takes that out again.
+        if proximal_weight:
             newton.solve(REFINE)
         assert_allclose(v.D.reshape(len(v.a), -1)[:, :M], dX, atol=1e-11)
         assert_allclose(-v.dg[:, None] - np.repeat(v.df[:, :M], SIZES, axis=0), dS, atol=1e-11)
         assert_allclose(newton._dw[:M], dw, atol=1e-11)
 
-    newton.factorize()
+    newton.factorize(proximal_weight)
     newton.solve(AFFINE)
     dX, dS, dw = dense_step(*known, -X * S)
     check(dX, dS, dw)

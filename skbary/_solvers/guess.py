@@ -23,7 +23,7 @@ _NEGLIGIBLE, _TAIL = 1e-5, 2e-3
 _USUAL_SIZE = 250
 
 
-def fineness(problem: Problem) -> float:
+def size_factor(problem: Problem) -> float:
     """Return how many times more atoms than usual an error of the guess spans."""
     return max(1.0, float(problem.batch.sizes.mean() / _USUAL_SIZE) ** 0.5)
 
@@ -39,11 +39,11 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
     spread = float((pooled @ costs).min())
     if not spread > 0:  # One atom is the cheapest for every point.
         return np.asarray(np.arange(len(atoms)) == (pooled @ costs).argmin(), dtype=np.float64)
-    fine = fineness(problem)
+    factor = size_factor(problem)
     halvings = int(np.clip(np.log2(spread / 4 / max(spacing, spread * 1e-9)), 0, _HALVINGS))
     blur = (
         max(
-            spacing * (fine * _FINAL_BLUR + _JAGGED / max(len(weights), 10)),
+            spacing * (factor * _FINAL_BLUR + _JAGGED / max(len(weights), 10)),
             spread / 4 / 2**_HALVINGS,
         )
         * 2**halvings
@@ -51,11 +51,11 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
 
     projections = Projections(histograms, weights, costs, blur)
     for stage in range(halvings + 1):
-        for _ in range(int(fine * _STAGE) * (1 if stage < halvings else 2)):
+        for _ in range(int(factor * _STAGE) * (1 if stage < halvings else 2)):
             projections.step()
             if monitor.expired:
                 break
-        tail = _NEGLIGIBLE if stage < halvings else _TAIL / fine**3
+        tail = _NEGLIGIBLE if stage < halvings else _TAIL / factor**3
         projections.sharpen(_heavy(projections.masses, tail))
     kept, masses = projections.kept, projections.masses
     # A vertex of the LP has no more atoms than the inputs together.

@@ -1,0 +1,158 @@
+"""The best bounds that have been proven. Costs are read afresh, and no proposal is trusted."""
+
+import math
+
+import numpy as np
+
+from skbary._barycenter.repair import repaired_cost
+from skbary._geometry.arcs import Flows
+from skbary._native.arrays import EPS, Floats
+from skbary._parallel.resident import Resident
+from skbary._solvers.problem import Part, Program
+from skbary._solvers.protocol import Draft, Prices, Verdict
+from skbary._solvers.scale import NEAR_ZERO
+from skbary._transport.pairs import Plans, simplex_plans
+
+#: Rounding moves a sum by a few units in the last place of its terms. The lower bound gives way.
+_ALLOWANCE = 2 * EPS
+#: The relative rounding of a sum over millions of arcs.
+_LONG_SUM = 1e-12
+
+
+def relative_gap(upper: float, lower: float, noise: float, rounding: float = 0.0) -> float:
+    """Return the relative gap, or 0 where it is the rounding `noise` of a zero optimum.
+
+    Bounds that cross by more than `rounding` prove nothing, and their gap is infinite.
+    """
+    if lower - upper > max(noise, rounding) + _LONG_SUM * abs(upper):
+        return math.inf
+    if upper <= lower or (upper - lower <= noise and abs(upper) <= NEAR_ZERO * noise):
+        return 0.0
+    return (upper - lower) / abs(upper) if 0 < abs(upper) < math.inf else math.inf
+
+
+class Certificate:
+    """Bounds on a program over all its arcs. They start from zero potentials and a single atom."""
+
+    def __init__(self, program: Program) -> None:
+        self._parts, self._scale = program.parts, program.scale
+        self.masses = np.zeros(len(program.atoms))
+        self.masses[program.scale.middle] = 1.0
+        self.upper: float = self._parts.sum(_cost_of_atom, program.scale.middle)
+        self.lower: float = self._parts.sum(_least_cost)
+        self.prices = Prices(self.lower, self._parts.map(_zeros), np.zeros(len(self.masses)))
+        self._flows: Resident[Flows] | None = None
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.upper, self.lower, self._scale.noise, self._scale.rounding)
+
+    @property
+    def crossed(self) -> bool:
+        """Whether the bounds contradict each other, as they can if a metric is no function."""
+        return self.lower > self.upper and self.gap > 0
+
+    @property
+    def verdict(self) -> Verdict:
+        lower = self.lower if self.crossed else min(self.lower, self.upper)
+        return Verdict(self.upper, lower, self.masses, self.prices, self._flows)
+
+    def price(self, drafts: Resident[Draft]) -> None:
+        """Raise the lower bound with some drafts' potentials."""
+        self._take(self._parts.map(_price_draft, drafts))
+
+    def price_potentials(self, potentials: Resident[Floats]) -> None:
+        """Raise the lower bound with any ``f``."""
+        self._take(self._parts.map(_double_transform, potentials))
+
+    def repair(self, masses: Floats, drafts: Resident[Draft]) -> None:
+        """Lower the upper bound with some drafts' plans, made to end exactly at `masses`."""
+        self._offer(masses, self._parts.sum(_repaired_cost, drafts, masses))
+
+    def rescore(self, masses: Floats) -> Resident[Floats]:
+        """Lower the upper bound with optimal plans to `masses`, and return their potentials."""
+        plans = self._parts.map(_optimal_plans, masses)
+        self._offer(masses, self._parts.sum(_cost_of_plans, plans))
+        self._flows = plans.map(_flows, masses)
+        return plans.map(_potentials, masses)
+
+    def _take(self, potentials: Resident[tuple[Floats, Floats]]) -> None:
+        """For feasible ``(f, g)``, the bound is ``Σ λ a · g + min Σ λ f``."""
+        rows, imbalance, size = self._parts.sum(_totals, potentials)
+        bound = rows + float((imbalance - _ALLOWANCE * size).min())
+        self.prices = Prices(bound, potentials.map(_first), imbalance)
+        if bound > self.lower and bound < math.inf:
+            self.lower = bound
+
+    def _offer(self, masses: Floats, cost: float) -> None:
+        if cost < self.upper:
+            self.upper, self.masses = cost, masses
+
+
+def _mean(part: Part, values: Floats) -> float:
+    """Average a value for each row, by pairwise sums, whose rounding hardly grows."""
+    return float((np.repeat(part.weights, part.batch.sizes) * part.batch.masses * values).sum())
+
+
+def _zeros(part: Part) -> Floats:
+    return np.zeros((len(part.batch), len(part.atoms)))
+
+
+def _cost_of_atom(part: Part, atom: int) -> float:
+    points, index = part.batch.distinct_points(0, len(part.batch.index))
+    return _mean(part, part.cost.table(points, part.atoms[[atom]])[index, 0])
+
+
+def _least_cost(part: Part) -> float:
+    lowest = part.transform.to_rows(_zeros(part)).values
+    return _mean(part, lowest - _ALLOWANCE * np.abs(lowest))
+
+
+def _price_draft(part: Part, draft: Draft) -> tuple[Floats, Floats]:
+    return _double_transform(part, draft.potentials, draft.ceiling)
+
+
+def _double_transform(
+    part: Part, f: Floats, ceiling: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Return feasible ``(f, g)``. They are so for any finite ``g``, whatever it came from."""
+    g = part.transform.to_rows(f).values
+    g = g if ceiling is None else np.minimum(g, ceiling)
+    g = np.where(np.isfinite(g), g, 0.0)
+    return part.transform.to_atoms(g).values, g
+
+
+def _totals(part: Part, potentials: tuple[Floats, Floats]) -> tuple[float, Floats, Floats]:
+    """Return ``Σ λ a · g`` and ``Σ λ f``, and for each atom the size of the terms in their sum."""
+    f, g = potentials
+    terms = np.multiply(f.T, part.weights, order="C")
+    return _mean(part, g), terms.sum(axis=1), _mean(part, np.abs(g)) + np.abs(terms).sum(axis=1)
+
+
+def _first(pair: tuple[Floats, Floats]) -> Floats:
+    return pair[0]
+
+
+def _repaired_cost(part: Part, draft: Draft, masses: Floats) -> float:
+    return repaired_cost(part, draft.plans, masses)
+
+
+def _optimal_plans(part: Part, masses: Floats) -> Plans:
+    return simplex_plans(part.batch, part.cost, part.atoms[masses > 0], masses[masses > 0])
+
+
+def _cost_of_plans(part: Part, plans: Plans) -> float:
+    return float(part.weights @ plans.costs)
+
+
+def _flows(plans: Plans, masses: Floats) -> Flows:
+    return Flows(plans.rows, np.flatnonzero(masses)[plans.atoms], plans.flows)
+
+
+def _potentials(plans: Plans, masses: Floats) -> Floats:
+    """Return ``f`` for all atoms: zero at the heaviest, and −∞ at those without mass."""
+    assert plans.potentials is not None
+    f = np.full((len(plans.costs), len(masses)), -np.inf)
+    f[:, masses > 0] = plans.potentials
+    f -= f[:, [masses.argmax()]]
+    return f

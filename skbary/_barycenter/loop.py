@@ -1,0 +1,118 @@
+"""The one loop: start, solve on some arcs, price all of them, widen, and certify."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from skbary._barycenter.certificate import Certificate
+from skbary._barycenter.settings import Settings, Solution
+from skbary._native.arrays import Floats
+from skbary._parallel.monitor import Monitor, Status
+from skbary._solvers.problem import Program
+from skbary._solvers.protocol import Check, Proposal, Solver
+
+#: Below this gap, a solver that has stalled is not followed by another.
+_FINE_GAP = 1e-10
+#: A mass is taken for a trace if it is below such a share of its relative reduced cost. The second
+#: keeps light atoms, and gives up exact zeros.
+_CUTS = 1.0, 1e-6
+
+
+class Loop:
+    """One solve of a program, with its budget and its certificate."""
+
+    def __init__(self, program: Program, settings: Settings, monitor: Monitor) -> None:
+        self.program, self.settings, self.monitor = program, settings, monitor
+        self.certificate = Certificate(program)
+        self.n_iter = 0
+
+    @property
+    def status(self) -> Status:
+        if self.certificate.crossed:
+            return Status.CROSSED
+        if self.certificate.gap <= self.settings.tol:
+            return Status.SOLVED
+        if self.monitor.expired:
+            return Status.TIME
+        return Status.ITERATIONS if self.n_iter >= self.settings.max_iter else Status.RUNNING
+
+    def start(self, masses: Floats) -> None:
+        """Score some masses, and price the potentials of their plans."""
+        self.certificate.price_potentials(self.certificate.rescore(masses))
+
+    def run(self, solvers: Iterable[Solver]) -> Solution:
+        """Follow each solver in turn, until one succeeds or the budget is spent."""
+        status, name, refusal = Status.SOLVED, "", None
+        path: list[str] = []
+        for solver in solvers:
+            name = name or solver.name
+            if path and self.certificate.gap <= _FINE_GAP:
+                break
+            if (status := self.status) is not Status.RUNNING:
+                break
+            before = self.n_iter
+            try:
+                status = self._follow(solver)
+            except MemoryError as error:
+                status, refusal = Status.MEMORY, refusal or error.with_traceback(None)
+            if self.n_iter > before:
+                name = solver.name
+                path.append(type(solver).__name__)
+            del solver  # Its arrays make room for the next one's.
+        if refusal is not None and not path:
+            raise refusal
+        upper, lower, masses, *_ = self.certificate.verdict
+        if self.n_iter == 0:
+            self.monitor.record(upper, lower, certified=True)
+        bounds = upper, lower, self.certificate.gap
+        return Solution(self.program.atoms, masses, *bounds, self.n_iter, name, status, (*path,))
+
+    def _follow(self, solver: Solver) -> Status:
+        status = solver.widen(self.certificate.verdict)
+        while status is Status.RUNNING:
+            objective, lower_bound, check = solver.step()
+            self.n_iter += 1
+            if self.status is not Status.RUNNING:
+                check = Check.RESCORE
+            if check:
+                self._certify(solver.propose(), check, objective - lower_bound)
+            if check >= Check.REPAIR:
+                objective, lower_bound, *_ = self.certificate.verdict
+            self.monitor.record(objective, lower_bound, certified=check >= Check.REPAIR)
+            if check and (status := self.status) is Status.RUNNING:
+                status = solver.widen(self.certificate.verdict)
+        return status
+
+    def _certify(self, proposal: Proposal, check: Check, own_gap: float) -> None:
+        certificate, tol = self.certificate, self.settings.tol
+        certificate.price(proposal.drafts)
+        if check < Check.REPAIR:
+            return
+        last = check is Check.RESCORE or own_gap <= tol / 100 * abs(certificate.lower)
+        candidates = list(self._candidates(proposal, _CUTS if last else _CUTS[:1]))
+        for masses in candidates:
+            if certificate.gap > tol:
+                certificate.repair(masses, proposal.drafts)
+        for masses in candidates if check is Check.RESCORE else []:
+            if certificate.gap > tol and not self.monitor.expired:
+                certificate.rescore(masses)
+
+    def _candidates(self, proposal: Proposal, cuts: tuple[float, ...]) -> Iterator[Floats]:
+        """Yield a proposal's masses as distributions on all atoms, if they are any.
+
+        At the optimum an atom has either no mass or no reduced cost, so a trace becomes an exact
+        zero. It goes to the nearest atom that stays, as even a trace is dear on a far one.
+        """
+        (kept, masses, _, interior), (_, atoms, scale, _) = proposal, self.program
+        imbalance = self.certificate.prices.imbalance[kept]
+        if not (masses.min() >= 0 and 0 < masses.sum() < np.inf):
+            return
+        objective = max(abs(self.certificate.lower), np.sqrt(scale.noise) * np.sqrt(scale.unit))
+        for cut in cuts if interior else [0.0]:
+            stays, heirs = masses * objective >= cut * (imbalance - imbalance.min()), kept.copy()
+            if stays.any() and not stays.all():
+                apart = cdist(atoms[kept[~stays]], atoms[kept[stays]], "sqeuclidean")
+                heirs[~stays] = kept[stays][apart.argmin(axis=1)]
+            cleaned = np.bincount(heirs, masses, len(atoms)).astype(np.float64)
+            yield cleaned / cleaned.sum()

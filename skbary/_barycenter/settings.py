@@ -1,0 +1,46 @@
+"""What a solve is asked to do, and what it returns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from skbary._native.arrays import Floats
+from skbary._parallel.monitor import Status
+from skbary._solvers.ipm.policy import Screening
+from skbary.backends import DLRM, SLRM, Backend
+from skbary.backends.builtin import Auto
+
+_BACKENDS: dict[str, Backend] = {"slrm": SLRM(), "dlrm": DLRM()}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Options that mean what the estimators' parameters do, and the solvers' policies."""
+
+    solver: str | Backend = "auto"
+    presolve: bool = True
+    tol: float = 1e-7
+    max_iter: int = 200
+    executor: str = "threads"
+    n_threads: int = 1
+    screening: Screening = field(default_factory=Screening)
+
+    @property
+    def backend(self) -> Backend:
+        return _BACKENDS.get(self.solver, Auto()) if isinstance(self.solver, str) else self.solver
+
+
+class Solution(NamedTuple):
+    """A barycenter with its certificate."""
+
+    atoms: Floats
+    masses: Floats
+    objective: float
+    lower_bound: float
+    #: The relative gap, or 0 where it is the rounding noise of a zero optimum.
+    gap: float
+    n_iter: int
+    #: What the estimator's `solver_` says.
+    solver: str
+    status: Status = Status.SOLVED
+    #: The classes of the solvers that took steps, in order.
+    path: tuple[str, ...] = ()

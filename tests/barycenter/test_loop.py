@@ -1,0 +1,93 @@
+"""The loop and its certificate, with solvers that lie."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from sklearn.exceptions import ConvergenceWarning
+
+from skbary import BarycenterEstimator
+from skbary._barycenter.certificate import relative_gap
+from skbary._barycenter.loop import Loop
+from skbary._barycenter.settings import Settings
+from skbary._geometry.arcs import ArcPlans
+from skbary._geometry.metrics import cost_for
+from skbary._parallel.monitor import Monitor, Status
+from skbary._parallel.resident import Local, Threads
+from skbary._solvers.ipm.variables import choose_all
+from skbary._solvers.problem import Partition, Problem, Program
+from skbary._solvers.protocol import Check, Draft, Progress, Proposal
+from tests.oracles import batch_of, highs_objective, rescore, synthetic
+
+MEASURES, ATOMS = synthetic(4, 6, seed=2), np.random.default_rng(2).normal(size=(5, 3))
+
+
+class Liar:
+    """Claims a gap of zero for whatever `draw` gives."""
+
+    name = "liar"
+
+    def __init__(self, program, masses, potentials, flows):
+        self.program, self.draws = program, (masses, potentials, flows)
+
+    def widen(self, verdict):
+        return Status.RUNNING
+
+    def step(self):
+        return Progress(0.0, 0.0, Check.REPAIR)
+
+    def propose(self):
+        (masses, potentials, flows), kept = self.draws, np.arange(len(ATOMS))
+
+        def draft(part):
+            layout = choose_all(part, kept).layout
+            plans = ArcPlans(layout, flows(layout.arcs.starts[-1]))
+            return Draft(potentials((len(MEASURES), len(ATOMS))), None, plans)
+
+        return Proposal(kept, masses(len(ATOMS)), self.program.parts.map(draft), interior=True)
+
+
+RNG = np.random.default_rng(0)
+DRAWS = {
+    "positive": RNG.random,
+    "signed": RNG.standard_normal,
+    "zero": np.zeros,
+    "huge": lambda size: 1e30 * RNG.random(size),
+    "nan": lambda size: np.where(RNG.random(size) < 0.3, np.nan, 1.0),
+    "infinite": lambda size: np.where(RNG.random(size) < 0.3, np.inf, 1.0),
+}
+
+
+@pytest.mark.parametrize("spoilt", ["masses", "potentials", "flows"])
+@pytest.mark.parametrize("kind", DRAWS)
+def test_no_proposal_forges_a_bound(kind, spoilt):
+    problem = Problem(batch_of(MEASURES), np.full(4, 0.25), cost_for("sqeuclidean"))
+    program = Program.of(problem, Local([Partition(problem, Threads())]), ATOMS)
+    draws = dict.fromkeys(["masses", "potentials", "flows"], RNG.random) | {spoilt: DRAWS[kind]}
+    solution = Loop(program, Settings(max_iter=5), Monitor()).run([Liar(program, **draws)])
+    assert (solution.status, solution.path) == (Status.ITERATIONS, ("Liar",))
+    assert solution.lower_bound <= highs_objective(MEASURES, ATOMS)
+    assert rescore(MEASURES, ATOMS, solution.masses) <= solution.objective * (1 + 1e-12)
+
+
+def test_bounds_may_cross_by_rounding_only():
+    assert relative_gap(1.0, 1.0 + 1e-15, noise=0.0) == 0
+    assert relative_gap(1.0, 1.0 + 1e-9, noise=1e-14) == np.inf
+
+
+def test_crossed_bounds_are_never_converged():
+    def fickle(atoms, points):
+        return cdist(atoms, points) * len(atoms)
+
+    with pytest.warns(ConvergenceWarning, match="same cost whichever others"):
+        model = BarycenterEstimator(support=ATOMS, metric=fickle).fit(MEASURES)
+    assert not model.converged_
+    assert model.lower_bound_ > model.objective_
+
+
+@pytest.mark.parametrize(
+    ("limit", "reason"),
+    [({"max_iter": 2}, "out of iterations"), ({"max_time": 1e-9}, "out of time")],
+)
+def test_a_warning_gives_the_reason(limit, reason):
+    with pytest.warns(ConvergenceWarning, match=reason):
+        BarycenterEstimator(support=ATOMS, **limit).fit(MEASURES)
