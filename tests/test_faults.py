@@ -102,6 +102,18 @@ with multiprocessing.get_context({method!r}).Pool(1) as pool:
     assert run_python(code) == ["True"]
 
 
+@pytest.mark.slow
+def test_a_daemonic_process_gets_its_threads():
+    code = """
+import multiprocessing, warnings
+from skbary._estimators.validation import n_threads
+warnings.simplefilter("error", UserWarning)
+with multiprocessing.Pool(1) as pool:
+    print(pool.apply(n_threads, (3,)))
+"""
+    assert run_python(code) == ["3"]
+
+
 def test_a_cold_install_with_nowhere_to_cache_still_fits(tmp_path):
     package = tmp_path / "skbary"
     shutil.copytree(Path(skbary.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
@@ -126,4 +138,4 @@ def test_the_bar_says_when_it_is_compiling(capsys):
         numba.njit(lambda: 0)()
     *earlier, last = capsys.readouterr().err.split("\r")
     assert any("compiling" in line for line in earlier)
-    assert "compiling" not in last
+    assert last.startswith("Solving: iteration 0 [")

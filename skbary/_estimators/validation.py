@@ -7,6 +7,7 @@ from typing import Any
 
 import joblib
 import numpy as np
+from joblib.parallel import SequentialBackend, get_active_backend
 
 from skbary._measures.numbers import as_floats, first_bad_mass
 from skbary._native.arrays import Floats
@@ -81,4 +82,7 @@ def n_threads(n_jobs: Any) -> int:
         raise ValueError(
             f"n_jobs must be None or a non-zero integer (-1 for all cores); got {n_jobs!r}."
         )
-    return int(joblib.effective_n_jobs(n_jobs))
+    # joblib.effective_n_jobs would count processes: none in a daemon, and remote ones under Dask.
+    backend, configured = get_active_backend()
+    count = 1 if isinstance(backend, SequentialBackend) else int(n_jobs or configured or 1)
+    return count if count > 0 else max(int(joblib.cpu_count()) + 1 + count, 1)

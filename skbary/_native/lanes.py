@@ -4,9 +4,10 @@ The kernels' inner loops run over rows of 5 to 500 entries. LLVM's own vectorise
 such a loop in its scalar remainder, so rows are padded to whole lanes and the vectors are spelled
 out. LLVM lowers them to the registers that the processor has.
 
-Positions are flat offsets into C-contiguous arrays and are not checked. A scalar may stand for
-either operand of a binary operation. Lanes of 32-bit integers have ``+ -``, `splat`, `load`,
-`store`, `minimum`, `maximum`, `if_less` and `least`; beside doubles they become doubles.
+Positions are flat offsets into C-contiguous arrays, checked only under ``NUMBA_BOUNDSCHECK=1``. A
+scalar may stand for either operand of a binary operation. Lanes of 32-bit integers have ``+ -``,
+`splat`, `load`, `store`, `minimum`, `maximum`, `if_less` and `least`; beside doubles they become
+doubles.
 """
 
 import operator
@@ -19,6 +20,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from skbary._native.arrays import LANES
+from skbary._native.jit import address_of
 
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
@@ -69,14 +71,12 @@ class _Emitter:
         kind = _lanes_for(self.kinds[first], self.kinds[second])
         return self.vector(first, kind), self.vector(second, kind)
 
-    def address(self, array: int, offset: Any) -> Any:
-        struct = self.context.make_array(self.kinds[array])
-        return self.builder.gep(
-            struct(self.context, self.builder, self.values[array]).data, [offset]
-        )
+    def address(self, array: int, offset: Any, count: int = 1) -> Any:
+        kind, value = self.kinds[array], self.values[array]
+        return address_of(self.context, self.builder, kind, value, offset, count)
 
     def slot(self, array: int, at: int) -> Any:
-        address = self.address(array, self.cast(at, types.intp))
+        address = self.address(array, self.cast(at, types.intp), LANES)
         return self.builder.bitcast(address, _VECTORS[_lanes_for(self.kinds[array])].as_pointer())
 
     def scattered(self) -> list[Any]:
@@ -88,7 +88,7 @@ class _Emitter:
     def consecutive(self) -> Any:
         """The address of ``table[row + k]``, for arguments ``table, row, None, arc, k``."""
         offset = self.builder.add(self.cast(1, types.intp), self.cast(4, types.intp))
-        return self.builder.bitcast(self.address(0, offset), _VECTOR.as_pointer())
+        return self.builder.bitcast(self.address(0, offset, LANES), _VECTOR.as_pointer())
 
     def choose(self, comparison: str, then: int = 0, otherwise: int = 1) -> Any:
         (u, v), b = self.pair(0, 1), self.builder

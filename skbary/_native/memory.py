@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -10,24 +11,61 @@ import psutil
 _TRIFLE = 2**26
 _GIB = 2**30
 
-#: The limit, the usage and the statistics of a container, under cgroups v2 and v1.
-_CGROUPS = (
-    ("/sys/fs/cgroup", "memory.max", "memory.current"),
-    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
+
+class _Hierarchy(NamedTuple):
+    """Where a version of Linux's control groups keeps its figures on memory."""
+
+    #: Its name among the controllers in ``/proc/self/cgroup``.
+    controller: str
+    mount: str
+    limit: str
+    usage: str
+    #: The file cache of a group and those below it, which counts as usage but is given back.
+    cache: tuple[str, str]
+
+
+_HIERARCHIES = (
+    _Hierarchy(
+        "", "sys/fs/cgroup", "memory.max", "memory.current", ("active_file", "inactive_file")
+    ),
+    _Hierarchy(
+        "memory",
+        "sys/fs/cgroup/memory",
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
 )
 
 
+def cgroup_room(root: Path = Path("/")) -> float:
+    """Return the bytes left under the limits of this process's group and all of its ancestors."""
+    groups: dict[str, str] = {}
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), path.lstrip("/"))
+    room = math.inf
+    for hierarchy in _HIERARCHIES:
+        # A container may mount its own group as the root, so the longer paths need not exist.
+        group = Path(groups.get(hierarchy.controller, ""))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # No such group, or the limit "max".
+                room = min(room, _room_in(root / hierarchy.mount / folder, hierarchy))
+    return room
+
+
+def _room_in(folder: Path, hierarchy: _Hierarchy) -> int:
+    room = int((folder / hierarchy.limit).read_text()) - int((folder / hierarchy.usage).read_text())
+    with suppress(OSError):
+        figures = map(str.split, (folder / "memory.stat").read_text().splitlines())
+        room += sum(int(size) for name, size in figures if name in hierarchy.cache)
+    return room
+
+
 def available_memory() -> float:
-    """Return the bytes left under the machine's, the container's and the process's limits."""
-    room = [float(psutil.virtual_memory().available)]
-    for folder, limit, usage in _CGROUPS:
-        with suppress(OSError, ValueError):  # No such group, or the limit "max".
-            used = int(Path(folder, usage).read_text())
-            words = Path(folder, "memory.stat").read_text().split()
-            cached = sum(
-                int(words[words.index(key) + 1]) for key in ("active_file", "inactive_file")
-            )
-            room.append(int(Path(folder, limit).read_text()) - used + cached)
+    """Return the bytes left under the machine's, the control groups' and the process's limits."""
+    room = [float(psutil.virtual_memory().available), cgroup_room()]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         cap = process.rlimit(psutil.RLIMIT_AS)[0]
