@@ -10,6 +10,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skbary._estimators.metric import read_problem
 from skbary._geometry.costs import Cost
+from skbary._measures.form import Form, conform
+from skbary._measures.items import check_container
 from skbary._measures.reading import Reading
 
 #: The layout of a pickled estimator. A new parameter does not change it, as an older pickle takes
@@ -22,6 +24,10 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
 
     bins: Any
     metric: Any
+    # The training data's `Form`, field by field, so that pickles name no private class.
+    _dim: int
+    _n_bins: int | None
+    _shape: tuple[int, ...] | None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -31,13 +37,18 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _read(self, X: Any, reset: bool) -> tuple[Reading, Cost]:
         """Read `X`, and either record its layout or compare it with the one seen in `fit`."""
-        if not reset:
+        bins = self.bins
+        if reset:
+            check_container(X)
+        else:
             check_is_fitted(self)
+            form = Form(self._dim, self._n_bins, self._shape)
+            X, bins = conform(X, bins, form, type(self).__name__)
         # Wrong column names are a likelier cause than anything that reading would complain of.
         named = hasattr(X, "columns") and X.shape[1] > 1
         if named:
             validate_data(self, X, reset=reset, skip_check_array=True)
-        reading, cost = read_problem(X, self.bins, self.metric)
+        reading, cost = read_problem(X, bins, self.metric)
         batch = reading.batch
         if batch.on_bins and not named:
             # Only histograms have features: their bins, however the array was shaped.
@@ -49,7 +60,8 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
                     "bins is for histograms, but X holds point clouds. To fix where the "
                     "barycenter's atoms are, pass those points as support."
                 )
-            self._dim = batch.dim
+            self._dim, self._shape = batch.dim, reading.shape
+            self._n_bins = len(batch.pool) if batch.on_bins else None
         elif batch.dim != self._dim:
             raise ValueError(
                 f"X has points of dimension {batch.dim}, but {type(self).__name__} was fitted in "
@@ -81,5 +93,7 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
                 f"This {type(self).__name__} was saved in format {found}, but this release of "
                 f"skbary reads format {PICKLE_FORMAT}. Upgrade skbary to load it."
             )
+        if "_dim" in state:  # The first release kept no more of the form than this.
+            state = {"_n_bins": state.get("n_features_in_"), "_shape": None} | state
         # A parameter that is younger than the pickle has the default that keeps the old behaviour.
         super().__setstate__(type(self)().get_params(deep=False) | state)

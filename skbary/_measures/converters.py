@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skbary._measures.images import grey_levels, is_picture, pixel_points
+from skbary._measures.images import grey_levels, is_picture, pixel_points, warn_of_channels
+from skbary._measures.items import check_column_order
 from skbary._measures.measure import Measure
 from skbary._measures.numbers import as_floats, first_bad_mass, mass_error
 from skbary._measures.reading import read
@@ -65,6 +66,7 @@ def from_samples(
     [<Measure: 3 atoms in 1-D>, <Measure: 2 atoms in 1-D>]
     """
     clouds = _listed(clouds)
+    check_column_order(clouds)
     masses = [None] * len(clouds) if masses is None else _listed(masses)
     if len(masses) != len(clouds):
         raise ValueError(f"Got {len(clouds)} clouds but {len(masses)} arrays of masses.")
@@ -98,6 +100,8 @@ def from_images(images: Iterable[ArrayLike]) -> list[Measure]:
     measures = []
     for t, item in enumerate(_listed(images)):
         image = grey_levels(item) if is_picture(item) else as_floats(item, f"Image {t}")
+        if t == 0:
+            warn_of_channels(item, "Image 0")
         if image.ndim == 0:
             raise ValueError(f"Image {t} is a single number. For one image, pass [image].")
         pixels, masses = np.argwhere(image), image[image != 0]
@@ -142,6 +146,8 @@ def from_histograms(X: Any, bins: ArrayLike | str | None = None) -> list[Measure
 
 def named_measure(name: str, points: Any, masses: Any) -> Measure:
     """Build a measure, and say in any error which one it was."""
+    if is_picture(points):
+        raise ValueError(f"{name} is an image, not a table of points. Use from_images.")
     try:
         return Measure(points, masses)
     except ValueError as error:

@@ -6,11 +6,11 @@ A file is whitespace-separated numbers. A record is its dimension ``d``, its ato
 
 import codecs
 import io
-import itertools
 import math
 import os
 import re
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from numbers import Integral
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -18,7 +18,8 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 
 from skbary._measures.measure import Measure
-from skbary._native.arrays import Floats
+from skbary._measures.numbers import normalised
+from skbary._native.arrays import Floats, Ints
 
 File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
@@ -35,13 +36,21 @@ BYTE_ORDER_MARKS = {
 
 ARCHIVES = {b"\x1f\x8b": "gzip", b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
 
+#: d2_kmeans stops at a mass that is no larger than this, and only then normalises.
+LEAST_MASS = 1e-9
+
+#: The largest power of two by which masses are scaled. Their sum must stay finite.
+MAX_POWER = 1020
+
+VOCABULARY = "the format's vocabulary variant (.d2s), which is not read"
+
 
 def read_d2(path: File, *, n_phases: int = 1, phase: int = 0) -> list[Measure]:
     r"""Read distributions from a ``.d2`` file.
 
     A record is its dimension ``d``, its atom count ``n``, ``n`` masses and ``n`` points, all
     separated by any whitespace. The format's histogram and vocabulary variants, whose records
-    have dimension 0 and no coordinates, are refused.
+    have no coordinates, are refused. Phases other than the one asked for may have no atoms.
 
     Parameters
     ----------
@@ -68,13 +77,15 @@ def read_d2(path: File, *, n_phases: int = 1, phase: int = 0) -> list[Measure]:
         raise ValueError(f"n_phases must be an integer >= 1; got {n_phases!r}.")
     if not isinstance(phase, Integral) or not 0 <= phase < n_phases:
         raise ValueError(f"phase must be an integer from 0 to {n_phases - 1}; got {phase!r}.")
-    records = list(_Parser(_text_of(path)).records())
+    name = str(path if isinstance(path, str | os.PathLike) else getattr(path, "name", ""))
+    parser = _Parser(_text_of(path), named_as_vocabulary=name.lower().endswith(".d2s"))
+    records = list(parser.records(n_phases, phase))
     if len(records) % n_phases:
         raise ValueError(
             f"The file has {len(records)} records, which is no multiple of n_phases={n_phases}. "
             f"It is truncated, or n_phases is wrong."
         )
-    measures = records[phase::n_phases]
+    measures = [record for record in records[phase::n_phases] if record is not None]
     dims = [measure.points.shape[1] for measure in measures]
     for t, dim in enumerate(dims):
         if dim != dims[0]:
@@ -87,6 +98,9 @@ def read_d2(path: File, *, n_phases: int = 1, phase: int = 0) -> list[Measure]:
 
 def write_d2(path: File, measures: Iterable[Measure]) -> None:
     """Write distributions to a ``.d2`` file, from which `read_d2` gets them back exactly.
+
+    d2_kmeans refuses masses up to 1e-9, and normalises what it reads. A record with such a mass is
+    therefore written with all of its masses scaled up. Atoms of mass zero are written as they are.
 
     Parameters
     ----------
@@ -129,8 +143,24 @@ def _record(measure: Measure, t: int) -> str:
             f"from_samples, from_images or from_histograms."
         )
     size, dim = measure.points.shape
-    lines = [[dim], [size], measure.masses.tolist(), *measure.points.tolist()]
+    lines = [[dim], [size], _scaled_up(measure.masses).tolist(), *measure.points.tolist()]
     return "".join(" ".join(map(repr, line)) + "\n" for line in lines)
+
+
+def _scaled_up(masses: Floats) -> Floats:
+    """Multiply masses by a power of two, which is exact, until d2_kmeans takes the least."""
+    least = masses[masses > 0].min()
+    if least > LEAST_MASS:
+        return masses
+    return np.ldexp(masses, min(math.frexp(LEAST_MASS)[1] - math.frexp(least)[1] + 1, MAX_POWER))
+
+
+def _scaled_back(masses: Floats) -> Floats:
+    """Undo `_scaled_up`, to the last bit. Other masses are left as they are."""
+    with np.errstate(over="ignore"):
+        power = math.frexp(masses.sum() * 0.75)[1]  # That of the power of two nearest the sum.
+    scaled = np.ldexp(masses, -power)
+    return scaled if power > 0 and np.array_equal(scaled, normalised(scaled)) else masses
 
 
 def _write_new(path: Path, data: bytes) -> None:
@@ -175,19 +205,28 @@ def _decode(data: bytes) -> str:
 class _Parser:
     """Reads records by token. Memory follows the file's size, never a count that it claims."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, named_as_vocabulary: bool) -> None:
         self.text = text
+        self.named_as_vocabulary = named_as_vocabulary
         self.tokens = text.split()
         #: NaN for a token that is no number, which is reported once its record is known.
         self.values = np.array([float(t) if NUMBER.fullmatch(t) else math.nan for t in self.tokens])
         self.record = 0
+        #: Whether some record so far would also make sense with word numbers for its points.
+        self.may_be_vocabulary = False
 
-    def records(self) -> Iterator[Measure]:
+    def records(self, n_phases: int, phase: int) -> Iterator[Measure | None]:
+        """Give each record, or None for one without atoms, which `phase` must not have."""
         if not self.tokens:
             raise ValueError("The file holds no records.")
         start = 0
         while start < len(self.tokens):
             self.record += 1
+            if self.values[start + 1 : start + 2].tolist() == [0]:
+                self._check_left_out(start, wanted=(self.record - 1) % n_phases == phase)
+                yield None
+                start += 2
+                continue
             if self.values[start] == 0:
                 raise self._error(
                     start,
@@ -196,6 +235,7 @@ class _Parser:
                 )
             dim, size = self._count(start, "dimension"), self._count(start + 1, "atom count")
             first, stop = start + 2, start + 2 + size * (1 + dim)
+            self._refuse_vocabulary(first + size, size, dim)
             numbers = self._numbers(first, stop)
             if stop > len(self.tokens):
                 raise self._error(
@@ -209,8 +249,36 @@ class _Parser:
                 raise self._error(at, f"the mass {self._quote(at)} is negative.")
             if not masses.any():
                 raise self._error(first, "all masses are zero, which is no distribution.")
-            yield Measure(numbers[size:].reshape(size, dim), masses)
+            yield Measure(numbers[size:].reshape(size, dim), _scaled_back(masses))
             start = stop
+
+    def _check_left_out(self, start: int, wanted: bool) -> None:
+        """Check a record without atoms, which d2_kmeans writes for a phase that it left out."""
+        if self.values[start] != 0:
+            self._count(start, "dimension")
+        if wanted:
+            raise self._error(
+                start + 1,
+                "the atom count is 0, which is no distribution. If d2_kmeans left this phase out, "
+                "choose another with n_phases and phase.",
+            )
+
+    def _refuse_vocabulary(self, at: int, size: int, dim: int) -> None:
+        """Refuse a record that has a line of `size` word numbers at `at`, in place of points."""
+        stop = at + size
+        if stop > len(self.tokens) or not all(map(str.isdigit, self.tokens[at:stop])):
+            return
+        # The next record starts with its dimension on a line of its own, unlike a further point.
+        breaks = map(self._starts_line, (at, stop, stop + 1))
+        if self.lines[at] != self.lines[stop - 1] or not all(breaks):
+            return
+        if self.named_as_vocabulary or (size > 1 and dim > 1):
+            raise self._error(
+                at,
+                f"{size} whole numbers stand where points should. Unless the file is truncated, "
+                f"it is in {VOCABULARY}.",
+            )
+        self.may_be_vocabulary |= dim > 1
 
     def _count(self, at: int, name: str) -> int:
         if at == len(self.tokens):
@@ -237,9 +305,16 @@ class _Parser:
         token = self.tokens[at]
         return repr(token if len(token) <= 40 else token[:37] + "...")
 
-    def _line(self, at: int) -> int:
-        token = next(itertools.islice(re.finditer(r"\S+", self.text), at, None))
-        return 1 + len(re.findall(r"\r*\n|\r", self.text[: token.start()]))
+    @cached_property
+    def lines(self) -> Ints:
+        """Each token's line."""
+        counts = [len(line.split()) for line in re.split(r"\r*\n|\r", self.text)]
+        return np.repeat(np.arange(1, len(counts) + 1), counts)
+
+    def _starts_line(self, at: int) -> bool:
+        return at >= len(self.tokens) or bool(self.lines[at] > self.lines[at - 1])
 
     def _error(self, at: int, message: str) -> ValueError:
-        return ValueError(f"Record {self.record}, line {self._line(at)}: {message}")
+        if self.may_be_vocabulary and VOCABULARY not in message:
+            message += f" The file may also be in {VOCABULARY}."
+        return ValueError(f"Record {self.record}, line {self.lines[at]}: {message}")

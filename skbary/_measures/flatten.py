@@ -105,8 +105,10 @@ def _check_masses(masses: Floats, columns: Ints, sizes: Ints, noun: str, name: s
         return
     error = mass_error(masses[row], f"{noun} {columns[row]} of {name or _owner(row, sizes)}")
     if noun == "bin" and -np.inf < masses[row] < 0:
-        advice = "If these are observations, use from_samples, or transport(A, B) for two tables."
-        raise ValueError(f"{error} {advice}")
+        raise ValueError(
+            f"{error} For tables A and B of observations, use from_samples([A, B]) or "
+            f"transport(A, B), without bins."
+        )
     raise error
 
 

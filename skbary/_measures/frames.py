@@ -1,5 +1,6 @@
 """Long tables, with a row for each point."""
 
+import sys
 from collections.abc import Hashable
 from typing import Any
 
@@ -21,7 +22,7 @@ def from_frame(
 
     Parameters
     ----------
-    frame : pandas.DataFrame
+    frame : pandas.DataFrame or polars.DataFrame
         A row for each point (a cell, a reading, a word), in any order.
     by : label or list of labels
         The columns or index levels that say which distribution a row belongs to.
@@ -32,8 +33,9 @@ def from_frame(
 
     Returns
     -------
-    pandas.Series of Measure
-        Indexed by the keys, sorted if they can be. Each measure has its rows in the frame's order.
+    pandas.Series or list of Measure
+        For pandas, a Series indexed by the keys, sorted if they can be. For polars, a list in the
+        sorted order of the keys. Each measure has its rows in the frame's order.
 
     Examples
     --------
@@ -43,17 +45,38 @@ def from_frame(
     >>> from_frame(frame, by="sensor", coords="reading").to_dict()
     {'a': <Measure: 1 atom in 1-D>, 'b': <Measure: 2 atoms in 1-D>}
     """
-    import pandas as pd  # Optional: whoever has a frame has pandas.
-
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"frame must be a pandas DataFrame, got {type(frame).__name__}.")
+    is_polars = _is_frame_of("polars", frame)
+    if not is_polars and not _is_frame_of("pandas", frame):
+        lazy = " Pass frame.collect()." if hasattr(type(frame), "collect") else ""
+        raise TypeError(
+            f"frame must be a pandas DataFrame or a polars one, got "
+            f"{type(frame).__module__}.{type(frame).__name__}.{lazy}"
+        )
     if len(frame) == 0:
         raise ValueError("frame has no rows.")
-    keys = [_keys(frame, label) for label in _labels(frame, by, "by")]
-    points = np.column_stack([_numbers(frame, label) for label in _labels(frame, coords, "coords")])
-    masses = np.ones(len(frame)) if mass is None else _numbers(frame, mass)
+    group, numbers = (_polars_groups, _polars_numbers) if is_polars else (_groups, _numbers)
+    keys, members = group(frame, _labels(frame, by, "by"))
+    points = np.column_stack([numbers(frame, label) for label in _labels(frame, coords, "coords")])
+    masses = np.ones(len(frame)) if mass is None else numbers(frame, mass)
     if (row := first_bad_mass(masses)) is not None:
-        raise mass_error(masses[row], f"column {mass!r} in row {frame.index[row]}")
+        raise mass_error(masses[row], f"column {mass!r} in row {_row_name(frame, row)}")
+    measures = [
+        named_measure(f"Column {mass!r} for the key {key!r}", points[part], masses[part])
+        for key, part in zip(keys, members, strict=True)
+    ]
+    return measures if is_polars else sys.modules["pandas"].Series(measures, keys, dtype=object)
+
+
+def _is_frame_of(library: str, frame: Any) -> bool:
+    """Both libraries are optional, but whoever has a frame has imported its library."""
+    return library in sys.modules and isinstance(frame, sys.modules[library].DataFrame)
+
+
+def _groups(frame: Any, labels: list[Hashable]) -> tuple[Any, list[Any]]:
+    """Return the sorted keys of a pandas frame, and the rows of each."""
+    import pandas as pd
+
+    keys = [_keys(frame, label) for label in labels]
     rows = pd.Series(np.arange(len(frame)))
     try:
         groups = rows.groupby(keys, observed=True)
@@ -62,12 +85,37 @@ def from_frame(
         groups = rows.groupby(keys, observed=True, sort=False)
         sizes = groups.size()
     order = np.argsort(groups.ngroup().to_numpy(), kind="stable")
-    members = np.split(order, np.cumsum(sizes.to_numpy())[:-1])
-    measures = [
-        named_measure(f"Column {mass!r} for the key {key!r}", points[part], masses[part])
-        for key, part in zip(sizes.index, members, strict=True)
-    ]
-    return pd.Series(measures, index=sizes.index, dtype=object)
+    return sizes.index, np.split(order, np.cumsum(sizes.to_numpy())[:-1])
+
+
+def _polars_groups(frame: Any, labels: list[Hashable]) -> tuple[Any, list[Any]]:
+    """Return the sorted keys of a polars frame, and the rows of each."""
+    names = [f"key {k}" for k in range(len(labels))]  # The frame's own names could be anything.
+    columns = [_polars_column(frame, label) for label in labels]
+    table = type(frame)(dict(zip(names, columns, strict=True))).with_row_index("rows")
+    groups = table.group_by(names).agg("rows").sort(names)
+    keys = groups.select(names).rows() if len(names) > 1 else groups[names[0]].to_list()
+    return keys, [rows.to_numpy() for rows in groups["rows"]]
+
+
+def _polars_column(frame: Any, label: Hashable) -> Any:
+    if label not in frame.columns:
+        raise _no_such_column(frame, label)
+    column = frame.get_column(label)
+    missing = (column.fill_nan(None) if column.dtype.is_float() else column).is_null()
+    _refuse(frame, column, missing.to_numpy(), "a missing value", "Drop or fill such rows.")
+    return column
+
+
+def _polars_numbers(frame: Any, label: Hashable) -> Floats:
+    column = _polars_column(frame, label)
+    if not column.dtype.is_numeric() and column.dtype.to_python() is not bool:
+        raise ValueError(
+            f"Column {label!r} must hold real numbers, but has the type {column.dtype}. Cast it."
+        )
+    numbers: Floats = column.cast(float).to_numpy()
+    _refuse(frame, column, ~np.isfinite(numbers), "an infinite value", "Drop such rows.")
+    return numbers
 
 
 def _labels(frame: Any, labels: Any, name: str) -> list[Hashable]:
@@ -88,7 +136,7 @@ def _column(frame: Any, label: Hashable) -> Any:
     elif label is not None and label in frame.index.names:
         column = frame.index.get_level_values(label).to_series()
     else:
-        raise ValueError(f"frame has no column {label!r}. Its columns are {list(frame.columns)}.")
+        raise _no_such_column(frame, label)
     if column.ndim != 1:
         raise ValueError(f"frame has more than one column named {label!r}.")
     column = column.reset_index(drop=True)
@@ -121,11 +169,19 @@ def _numbers(frame: Any, label: Hashable) -> Floats:
     return numbers
 
 
+def _no_such_column(frame: Any, label: Hashable) -> ValueError:
+    return ValueError(f"frame has no column {label!r}. Its columns are {list(frame.columns)}.")
+
+
+def _row_name(frame: Any, row: int) -> Any:
+    return frame.index[row] if hasattr(frame, "index") else row
+
+
 def _refuse(frame: Any, column: Any, wrong: Bools, what: str, advice: str) -> None:
     """Raise an error that shows the first wrong cell, if there is one."""
     if wrong.any():
         row = int(wrong.argmax())
         raise ValueError(
-            f"Column {column.name!r} has {what} in row {frame.index[row]}: "
-            f"{column.astype(object)[row]!r}. {advice}"
+            f"Column {column.name!r} has {what} in row {_row_name(frame, row)}: "
+            f"{column.to_list()[row]!r}. {advice}"
         )

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from skbary._native.arrays import Floats
 
 #: Pillow's modes whose alpha is already multiplied in, which it converts only to their plain twins.
 PREMULTIPLIED = {"La": "LA", "RGBa": "RGBA"}
+
+#: A volume this high and wide, but only three or four deep, is likelier to be a colour picture.
+MIN_PICTURE_SIDE = 32
 
 
 def is_picture(item: Any) -> bool:
@@ -35,6 +39,24 @@ def grey_levels(picture: Any) -> Floats:
     picture = picture.convert("RGBA")
     opacity = np.asarray(picture.getchannel("A"), dtype=np.float64) / 255
     return np.asarray(picture.convert("L"), dtype=np.float64) * opacity
+
+
+def warn_of_channels(image: Any, name: str) -> None:
+    """Warn of an array that is read as a volume, but looks like a picture in RGB or RGBA."""
+    if not isinstance(image, np.ndarray) or image.ndim != 3 or image.shape[2] not in (3, 4):
+        return
+    colours, alpha = image[..., :3], image[..., 3:]
+    is_opaque = any((alpha == full).all() and (colours != full).any() for full in (1, 255))
+    is_large = min(image.shape[:2]) >= MIN_PICTURE_SIDE
+    is_bytes = image.dtype == np.uint8 and max(image.shape[:2]) > image.shape[2]
+    if is_bytes or is_large or (alpha.size and is_opaque):
+        warnings.warn(
+            f"{name} has shape {image.shape} and is read as a volume. If its last axis is colour, "
+            f"pass grey levels, or Pillow images as from PIL.Image.fromarray. For volumes, "
+            f"bins=grid{image.shape} avoids this warning.",
+            UserWarning,
+            stacklevel=2,
+        )
 
 
 def pixel_points(shape: tuple[int, ...]) -> Floats:

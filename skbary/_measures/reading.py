@@ -1,16 +1,16 @@
 """Telling which form `X` has, and reading it into a flat batch."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Set
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from skbary._measures.flatten import Reading, as_table, join_clouds, join_histograms
-from skbary._measures.images import grey_levels, is_grid, is_picture, locate_bins
+from skbary._measures.images import is_grid, is_picture, locate_bins, warn_of_channels
+from skbary._measures.items import check_column_order, check_container, is_scalar, items_of, split
 from skbary._measures.measure import Measure
-from skbary._measures.numbers import as_floats, refuse_masked, shaped_points
+from skbary._measures.numbers import as_floats
 from skbary._native.arrays import Floats
 
 __all__ = ["Reading", "read", "read_one"]
@@ -25,17 +25,15 @@ def read(X: Any, bins: Any = None, *, histograms: bool = False) -> Reading:
     `histograms` says that bare arrays are histograms even without `bins`, as under a cost matrix.
     """
     histograms = is_grid(bins) or bins is not None or histograms
-    if sparse.issparse(X):
-        return _read_table(X, bins, histograms)
-    if isinstance(X, Measure) or is_picture(X):
-        raise ValueError("X must hold one distribution per sample. For a single one, pass [X].")
-    if isinstance(X, str | bytes | Mapping | Set | Iterator):
-        raise TypeError(f"X must be an array or a list of distributions, got {type(X).__name__}.")
-    if (items := _items_of(X)) is not None:
+    check_container(X)
+    if (items := items_of(X)) is not None:
         return _read_items(items, bins, histograms)
-    if hasattr(X, "columns"):
+    if sparse.issparse(X) or hasattr(X, "columns"):
         return _read_table(X, bins, histograms)
-    return _read_array(np.asarray(X), bins, histograms)
+    array = np.asarray(X)
+    if is_grid(bins) and array.ndim > 2 and len(array):
+        warn_of_channels(array[0], "Sample 0")
+    return _read_array(array, bins, histograms)
 
 
 def read_one(sample: Any, bins: Any, name: str, *, histograms: bool = False) -> Reading:
@@ -47,10 +45,12 @@ def read_one(sample: Any, bins: Any, name: str, *, histograms: bool = False) -> 
         sample = sample.toarray()
     if is_picture(sample) and not histograms:
         raise ValueError(f"{name} is an image. Pass bins='grid'.")
-    array, masses = _split(sample, name)
+    array, masses = split(sample, name)
     if array.size == 0 or array.ndim == 0:
         raise ValueError(f"{name} must hold points or masses, but it has shape {array.shape}.")
     if masses is None and histograms:
+        if is_grid(bins):
+            warn_of_channels(sample, name)
         return _read_images(array[None], bins, name)
     if array.ndim == 1:
         raise ValueError(
@@ -66,25 +66,11 @@ def read_one(sample: Any, bins: Any, name: str, *, histograms: bool = False) -> 
     return _with_unit_measures(join_clouds(array, masses, np.array([len(array)]), name), [sample])
 
 
-def _items_of(X: Any) -> Any:
-    """Return the samples if `X` holds an object for each, and None if it holds numbers."""
-    if isinstance(X, list | tuple):
-        return X
-    if hasattr(X, "columns") and X.shape[1] != 1:
-        return None
-    refuse_masked(X, "X")
-    array = np.asarray(X)
-    is_column = array.ndim > 0 and array.shape[1:] in ((), (1,))
-    if array.dtype == object and is_column and len(array) and not _is_scalar(array.flat[0]):
-        return list(array.flat)
-    return None
-
-
 def _read_table(X: Any, bins: Any, histograms: bool) -> Reading:
     """Read a table, dense or sparse, with a row for each sample and a column for each bin."""
     table = as_table(X)
     reading = join_histograms(table, locate_bins(bins, table.shape[1:], "Each sample of X"))
-    if table.shape[1] == 1 and not histograms:
+    if table.shape[1] == 1 and not histograms and table.min() < table.max():
         warnings.warn(
             "X has one column, so each row is a histogram of one bin and all are alike. If the "
             "column holds observations of one distribution, pass from_samples([X]).",
@@ -131,7 +117,7 @@ def _read_items(items: Any, bins: Any, histograms: bool) -> Reading:
     """Read a sequence with an item for each sample."""
     if len(items) == 0:
         raise ValueError("X is empty: at least one sample is required.")
-    if all(_is_scalar(item) for item in items):
+    if all(is_scalar(item) for item in items):
         return _read_array(np.asarray(items), bins, histograms)
     if all(sparse.issparse(item) and item.shape[:-1] == (1,) for item in items):
         return _read_table(sparse.vstack(items), bins, histograms)
@@ -139,7 +125,10 @@ def _read_items(items: Any, bins: Any, histograms: bool) -> Reading:
         raise ValueError(
             f"Sample {pictures.index(True)} is an image. Pass bins='grid', or use from_images(X)."
         )
-    parts = [_split(item, f"Sample {t}") for t, item in enumerate(items)]
+    check_column_order(items)
+    if is_grid(bins):
+        warn_of_channels(items[0], "Sample 0")
+    parts = [split(item, f"Sample {t}") for t, item in enumerate(items)]
     bare = [masses is None for _, masses in parts]
     if all(bare):
         arrays = [array for array, _ in parts]
@@ -173,47 +162,6 @@ def _with_unit_measures(reading: Reading, items: Any) -> Reading:
     """Give each `Measure` a total of exactly 1, which its masses have only to rounding."""
     is_measure = [isinstance(item, Measure) for item in items]
     return reading._replace(totals=np.where(is_measure, 1.0, reading.totals))
-
-
-def _is_scalar(item: Any) -> bool:
-    if isinstance(item, Measure | list | tuple):
-        return False
-    return not getattr(item, "shape", ()) and not is_picture(item)
-
-
-def _split(item: Any, name: str) -> tuple[Floats, Floats | None]:
-    """Return a sample's points and masses, or a bare array and None."""
-    if isinstance(item, Measure):
-        return item.points, item.masses
-    if is_picture(item):
-        return grey_levels(item), None
-    if not _is_pair(item, name):
-        return as_floats(item, name), None
-    points = shaped_points(item[0], f"The points of {name.lower()}")
-    if item[1] is None:
-        return points, np.ones(len(points))
-    masses = as_floats(item[1], f"The masses of {name.lower()}")
-    if masses.shape != (len(points),):
-        raise ValueError(
-            f"{name} has {len(points)} points but masses of shape {masses.shape}. "
-            f"A tuple of two arrays is read as (points, masses)."
-        )
-    return points, masses
-
-
-def _is_pair(item: Any, name: str) -> bool:
-    """Tell ``(points, masses)`` from a cloud of two points and a histogram of two bins."""
-    if not isinstance(item, list | tuple) or len(item) != 2 or _is_scalar(item[0]):
-        return False
-    first, second = (as_floats(part, name).shape for part in item)
-    if first != second:
-        return isinstance(item, tuple) or (len(first), len(second)) == (2, 1)
-    if isinstance(item, tuple) and isinstance(item[0], tuple):
-        raise ValueError(
-            f"{name}, a tuple of two tuples, could be two points or (points, masses). "
-            f"Use Measure(points, masses) or from_samples(X)."
-        )
-    return isinstance(item, tuple)
 
 
 def _read_clouds(parts: list[tuple[Floats, Floats | None]]) -> Reading:

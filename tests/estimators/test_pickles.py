@@ -104,3 +104,9 @@ def test_old_estimators_give_their_answers(format_1):
     assert_allclose(format_1["observations"].transform([Measure([0, 2])]), [[1]])
     assert_allclose(format_1["matrix"].transform(np.eye(3)), [[1], [0], [1]], atol=1e-7)
     assert_allclose(format_1["kmeans of clouds"].transform(clouds), [[1, 11], [11, 1]])
+
+
+def test_old_estimators_know_what_they_were_fitted_on(format_1):
+    with pytest.raises(ValueError, match="fitted on point clouds"):
+        format_1["observations"].transform([[0, 2]])
+    assert_allclose(format_1["kmeans"].transform([Measure([4])]), [[3, 7]])

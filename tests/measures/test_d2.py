@@ -89,6 +89,54 @@ def test_errors_give_the_record_and_line(text, message, line_end):
         read_d2(io.BytesIO(text.replace("\n", line_end).encode()))
 
 
+@pytest.mark.parametrize("left_out", ["3\n0\n\n", "0\n0\n\n"])
+def test_a_phase_that_was_left_out_spoils_no_other(left_out):
+    text = "".join(f"{left_out}1\n1\n1.000000 \n{x}.000000 \n" for x in (7, 4))
+    assert read_d2(io.StringIO(text), n_phases=2, phase=1) == [Measure([7]), Measure([4])]
+    with pytest.raises(ValueError, match=r"Record 1, line 2: the atom count is 0.*another"):
+        read_d2(io.StringIO(text), n_phases=2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "300\n3\n0.2 0.3 0.5 \n17 4 9 \n300\n2\n0.5 0.5 \n1 2 \n",
+        "2\n2\n1 1\n5 6\n2\n2\n1 1\n1 7\n",  # Its numbers would also make two plain records.
+        "2\n1\n1.0\n5\n2\n1\n1.0\n7\n",
+        TEXT + "50\n2\n0.5 0.5\n3 0\n",
+    ],
+)
+def test_vocabulary_records_are_refused_by_name(text):
+    with pytest.raises(ValueError, match="vocabulary variant"):
+        read_d2(io.StringIO(text))
+
+
+def test_only_its_name_tells_a_vocabulary_in_one_dimension(tmp_path):
+    for name in ("a.d2", "a.d2s"):
+        (tmp_path / name).write_text("1\n2\n1 1\n5 6\n")
+    assert read_d2(tmp_path / "a.d2") == [Measure([5, 6])]
+    with pytest.raises(ValueError, match="vocabulary variant"):
+        read_d2(tmp_path / "a.d2s")
+    write_d2(tmp_path / "b.d2s", [Measure([5])])
+    assert read_d2(tmp_path / "b.d2s") == [Measure([5])]
+
+
+@pytest.mark.parametrize("points", ["0 1\n2 3", "0 1 2 3", "0\n1\n2\n3"])
+def test_whole_coordinates_are_no_vocabulary(points):
+    text = f"2\n2\n1 1\n{points}\n" * 2
+    assert read_d2(io.StringIO(text)) == [Measure([[0, 1], [2, 3]])] * 2
+
+
+@pytest.mark.parametrize("least", [1e-9, 1e-12, 1e-40, 1e-300])
+def test_written_masses_are_large_enough_for_d2_kmeans(least):
+    measure, file = Measure([1, 2, 3], [0.3, 0.7, least]), io.StringIO()
+    write_d2(file, [measure])
+    masses = np.array(file.getvalue().splitlines()[2].split(), dtype=float)
+    assert masses.min() > 1e-9
+    np.testing.assert_allclose(masses / masses.sum(), measure.masses, rtol=1e-15)
+    assert read_d2(io.StringIO(file.getvalue())) == [measure]
+
+
 def test_an_archive_is_refused_by_name_and_read_once_opened():
     packed = gzip.compress(TEXT.encode())
     with pytest.raises(ValueError, match="gzip"):

@@ -2,6 +2,7 @@ import datetime
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 from skbary import Measure, from_frame
@@ -92,3 +93,47 @@ def test_bad_tables_and_labels():
         gather(FRAME[:0])
     with pytest.raises(TypeError, match="pandas DataFrame"):
         gather(FRAME.to_numpy())
+
+
+POLARS = pl.DataFrame(FRAME.to_dict("list"))
+
+
+@pytest.mark.parametrize(
+    "types",
+    [{}, {"key": pl.Categorical, "x": pl.Float32}, {"y": pl.Decimal(10, 2), "n": pl.UInt8}],
+)
+def test_a_polars_table_gives_a_list_in_the_order_of_its_keys(types):
+    assert gather(POLARS.cast(types)) == [A, B]
+
+
+def test_polars_and_pandas_agree_on_several_keys():
+    rng = np.random.default_rng(0)
+    columns = {"rows": rng.integers(12, size=999), "^.*$": rng.choice(list("cab"), 999)}
+    columns |= {"x": rng.random(999), "y": rng.random(999) < 0.5}
+    options = {"by": ["^.*$", "rows"], "coords": ["x", "y"]}
+    expected = from_frame(pd.DataFrame(columns), **options)
+    assert from_frame(pl.DataFrame(columns), **options) == list(expected)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"key": ["b", None, "b", "a"]}, "'key' has a missing value in row 1"),
+        ({"key": [1.0, np.nan, 1.0, 2.0]}, "'key' has a missing value in row 1"),
+        ({"x": [1.0, np.inf, 3.0, 4.0]}, "'x' has an infinite value in row 1"),
+        ({"y": ["5", "6", "7", "8"]}, "'y' must hold real numbers"),
+        ({"y": [datetime.date(2020, 1, 1)] * 4}, "'y' must hold real numbers"),
+        ({"n": [1, -2, 3, 2]}, "column 'n' in row 1"),
+        ({"n": [1, 0, 3, 0]}, "'n' for the key 'a': All masses are zero"),
+    ],
+)
+def test_a_bad_polars_cell_names_its_column(changes, message):
+    with pytest.raises(ValueError, match=message):
+        gather(pl.DataFrame(FRAME.to_dict("list") | changes))
+
+
+def test_bad_polars_tables_and_labels():
+    with pytest.raises(ValueError, match="no column 'z'"):
+        gather(POLARS, by="z")
+    with pytest.raises(TypeError, match=r"frame\.collect\(\)"):
+        gather(POLARS.lazy())

@@ -84,3 +84,15 @@ def test_the_word_grid_stands_for_the_pixels(shape, form):
 def test_images_that_would_be_misread_are_refused(X, bins, message):
     with pytest.raises(ValueError, match=message):
         wasserstein_distances(X, bins=bins)
+
+
+@pytest.mark.parametrize(
+    "convert", [np.asarray, lambda picture: np.asarray(picture.convert("RGBA")) / 255]
+)
+@pytest.mark.parametrize("read", [from_images, lambda X: from_histograms(X, "grid")])
+@pytest.mark.parametrize("form", [list, np.array])
+def test_an_array_of_colours_draws_a_warning(convert, read, form):
+    X = form([convert(dot(0, 0, "RGB")), convert(dot(2, 4, "RGB"))])
+    with pytest.warns(UserWarning, match="last axis is colour.*fromarray"):
+        read(X)
+    assert from_histograms(X, grid(*X[0].shape))[0].points.shape[1] == 3

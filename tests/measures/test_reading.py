@@ -3,6 +3,7 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -54,6 +55,9 @@ TABLES = {
     "sparse rows": lambda X: list(sparse.csr_matrix(X)),
     "series of rows": lambda X: pd.Series(list(X)),
     "frame": pd.DataFrame,
+    "polars": lambda X: pl.DataFrame(X, orient="row"),
+    "polars rows": lambda X: [pl.Series(row) for row in X],
+    "polars series of rows": lambda X: pl.Series(X.tolist()),
     "nullable": lambda X: pd.DataFrame(X).astype({0: "Int64", 1: "Float32", 2: "UInt8"}),
     "sparse frame": lambda X: pd.DataFrame(X).astype(pd.SparseDtype(int, 0)),
     "images": lambda X: X.reshape(3, 2, 3),
@@ -111,6 +115,8 @@ def test_a_large_vocabulary_stays_sparse():
         tuple(cloud.tolist() for cloud in CLOUDS),
         [np.asfortranarray(cloud, dtype=np.float32) for cloud in CLOUDS],
         [pd.DataFrame(cloud) for cloud in CLOUDS],
+        [pl.DataFrame(cloud, orient="row") for cloud in CLOUDS],
+        [(pl.DataFrame(cloud, orient="row"), pl.Series([2] * len(cloud))) for cloud in CLOUDS],
         [(cloud, np.full(len(cloud), 5)) for cloud in CLOUDS],
         [[cloud.tolist(), [1] * len(cloud)] for cloud in CLOUDS],
         [Measure(CLOUDS[0]), (CLOUDS[1], None)],
@@ -178,6 +184,7 @@ def test_all_zero_rows_are_flagged_and_uniform(form):
         (Measure([0]), None, r"pass \[X\]"),
         ([1, 2, 3], None, "Reshape your data"),
         ([], None, "empty"),
+        ([pd.DataFrame({"x": [0], "y": [1]})[list(c)] for c in ("xy", "yx")], None, "one order"),
     ],
 )
 def test_bad_or_ambiguous_input_names_the_cause(X, bins, message):
@@ -185,9 +192,9 @@ def test_bad_or_ambiguous_input_names_the_cause(X, bins, message):
         read(X, bins)
 
 
-@pytest.mark.parametrize("X", ["data.d2", {"a": [1]}, iter([[1]])])
+@pytest.mark.parametrize("X", ["data.d2", {"a": [1]}, iter([[1]]), pl.LazyFrame({"a": [1]})])
 def test_other_containers_are_refused(X):
-    with pytest.raises(TypeError, match="array or a list"):
+    with pytest.raises(TypeError, match=r"array or a list|X\.collect"):
         read(X)
 
 
