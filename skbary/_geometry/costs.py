@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from skbary._geometry.kdtree import spatial_order
 from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, TableTransform
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints, even_runs, pad, padded
@@ -14,6 +15,12 @@ Average = Literal["mean", "geometric median", "median"]
 
 #: Arcs that share a table where single costs cannot be had. Larger tables are mostly waste.
 _ARCS_PER_TABLE = 512
+
+#: The points that one coarser point stands for.
+GROUP = 4
+
+#: Up to this share of a plan's mass on forbidden arcs is put down to the rounding of the masses.
+FORBIDDEN_MASS = 1e-9
 
 
 class Block(NamedTuple):
@@ -27,6 +34,15 @@ class Block(NamedTuple):
     last: int
     table: Floats
     index: Ints  # type: ignore[assignment]
+
+
+class Groups(NamedTuple):
+    """A coarser measure. Point ``k`` stands for the points ``order[offsets[k]:offsets[k + 1]]``."""
+
+    points: Floats
+    masses: Floats
+    order: Ints
+    offsets: Ints
 
 
 class Cost(ABC):
@@ -51,6 +67,11 @@ class Cost(ABC):
         return False
 
     @property
+    def nonnegative(self) -> bool:
+        """Whether no cost is below zero, as far as is known."""
+        return False
+
+    @property
     def movable(self) -> bool:
         return self.average is not None
 
@@ -62,6 +83,10 @@ class Cost(ABC):
     def on_line(self, batch: Batch) -> bool:
         """Tell whether transport has the quantile closed form."""
         return self.movable and batch.dim == 1
+
+    def prices_quickly(self, dim: int) -> bool:
+        """Tell whether a c-transform takes about linear time, and not a step for each arc."""
+        return False
 
     def distances(self, transport_costs: Floats) -> Floats:
         """Turn transport costs into distances: W2 under squared cost, else the costs themselves."""
@@ -97,6 +122,18 @@ class Cost(ABC):
     def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
         """Prepare to price all arcs between some samples and atoms, in linear memory."""
         return TableTransform(self.table, batch, atoms)
+
+    def largest(self, points: Floats, atoms: Floats) -> float:
+        """Return the size of the largest finite cost."""
+        height = -(-BLOCK_ENTRIES // len(atoms))
+        tables = (self.table(points[j : j + height], atoms) for j in range(0, len(points), height))
+        return max(float(np.abs(c).max(where=c < np.inf, initial=0.0)) for c in tables)
+
+    def coarsen(self, points: Floats, masses: Floats) -> Groups:
+        """Merge points of positive mass with their neighbours, in groups of at most `GROUP`."""
+        order, starts = spatial_order(points, GROUP), np.arange(0, len(points), GROUP)
+        merged = np.add.reduceat(masses[order], starts)
+        return Groups(points[order[starts]], merged, order, np.append(starts, len(points)))
 
     def blocks(self, batch: Batch, atoms: Floats, entries: int = BLOCK_ENTRIES) -> Iterator[Block]:
         """Yield the costs of all samples, in tables of about `entries` or of one sample."""

@@ -23,6 +23,10 @@ class NamedCost(Cost):
     def symmetric(self) -> bool:
         return True
 
+    @property
+    def nonnegative(self) -> bool:
+        return self.name != "dice"  # SciPy takes its coordinates for probabilities.
+
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         return np.asarray(cdist(points, atoms, self.name))
 

@@ -5,9 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skbary._geometry.costs import Average, Cost
+from skbary._geometry.costs import Average, Cost, Groups
+from skbary._geometry.kdtree import TreeSearch
+from skbary._geometry.products import ProductSearch
+from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, Search, SearchTransform
+from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 from skbary._native.jit import kernel
+
+#: In more dimensions than this, a k-d tree rules out too little.
+_TREE_DIM = 5
+#: Samples with fewer arcs than this share tables, since a search has a fixed cost for each.
+_SEARCHED_ARCS = 2**14
+#: No sum of squares overflows while coordinates are below this.
+_SAFE_COORDINATE = 1e140
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +38,16 @@ class NormCost(Cost):
         return True
 
     @property
+    def nonnegative(self) -> bool:
+        return True
+
+    @property
     def separable(self) -> bool:
         """Whether the cost is a sum over the axes."""
         return not self.root
+
+    def prices_quickly(self, dim: int) -> bool:
+        return dim <= _TREE_DIM
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         return np.asarray(cdist(points, atoms, self.name))
@@ -43,6 +61,27 @@ class NormCost(Cost):
             arc = np.isfinite(costs).argmin()
             self.table(points[[rows[arc]]], atoms[[columns[arc]]])  # Names the overflow.
         return np.sqrt(costs) if self.root else costs
+
+    def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
+        n_rows, few = len(batch.index), batch.dim <= _TREE_DIM
+        one_table = min(len(batch.pool), n_rows) * len(atoms) <= BLOCK_ENTRIES
+        small = n_rows * len(atoms) < _SEARCHED_ARCS * len(batch)
+        if one_table or small or not (few or self.power == 2):
+            return super().c_transform(batch, atoms)
+        if max(max(x.max(), -x.min()) for x in (batch.pool, atoms)) > _SAFE_COORDINATE:
+            return super().c_transform(batch, atoms)
+        return SearchTransform(self._search, batch, atoms)
+
+    def coarsen(self, points: Floats, masses: Floats) -> Groups:
+        groups = super().coarsen(points, masses)
+        shares = masses[groups.order] / np.repeat(groups.masses, np.diff(groups.offsets))
+        means = np.add.reduceat(points[groups.order] * shares[:, None], groups.offsets[:-1])
+        return groups._replace(points=means)
+
+    def _search(self, points: Floats) -> Search:
+        if points.shape[1] <= _TREE_DIM:
+            return TreeSearch(points, self.power, self.root)
+        return ProductSearch(points, self.root)
 
 
 NORMS = {

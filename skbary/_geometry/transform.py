@@ -1,6 +1,7 @@
 """The c-transform, which prices all arcs at once, and the way to it that suits any cost."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,6 +33,43 @@ class CTransform(Protocol):
 
     def to_atoms(self, g: Floats, count: int = 0) -> Cheapest:
         """Return ``min_j C[j, i] − g[j]`` and `count` rows, for each sample and atom ``i``."""
+
+
+class Search(Protocol):
+    """Some points, prepared for the c-transform of any potentials on them."""
+
+    def cheapest(self, queries: Floats, potentials: Floats, count: int) -> Cheapest:
+        """Return ``min_k cost(query, point_k) − potentials[k]`` and `count` points."""
+
+
+class SearchTransform:
+    """Takes a symmetric cost sample by sample, and prepares each side when it is first searched."""
+
+    def __init__(self, prepare: Callable[[Floats], Search], batch: Batch, atoms: Floats) -> None:
+        self._prepare, self._batch = prepare, batch
+        self._atoms = np.require(atoms, np.float64, ["C", "W"])
+        self._rows = [slice(*ends) for ends in pairwise(batch.offsets.tolist())]
+        self._among_atoms: Search | None = None
+        self._among_rows: list[Search] = []
+
+    def to_rows(self, f: Floats, count: int = 0) -> Cheapest:
+        search = self._among_atoms = self._among_atoms or self._prepare(self._atoms)
+        parts = [
+            search.cheapest(self._points(rows), f[t], count) for t, rows in enumerate(self._rows)
+        ]
+        return Cheapest(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def to_atoms(self, g: Floats, count: int = 0) -> Cheapest:
+        self._among_rows = self._among_rows or [self._prepare(self._points(r)) for r in self._rows]
+        values = np.empty((len(self._rows), len(self._atoms)))
+        places = np.empty((*values.shape, count), dtype=np.int64)
+        for t, rows in enumerate(self._rows):
+            values[t], found = self._among_rows[t].cheapest(self._atoms, g[rows], count)
+            places[t] = np.where(found < 0, -1, found + rows.start)
+        return Cheapest(values, places)
+
+    def _points(self, rows: slice) -> Floats:
+        return self._batch.points_of(self._batch.index[rows])
 
 
 class Strip(NamedTuple):

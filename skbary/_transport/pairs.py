@@ -11,14 +11,8 @@ from skbary._native.arrays import EPS, Floats, Ints, pad
 from skbary._native.memory import require_memory
 from skbary._transport.line import line_costs, line_plans
 from skbary._transport.simplex import Output, solve_samples
+from skbary._transport.sparse.simplex import ACCURACY, PIVOTS_PER_NODE
 from skbary._transport.tree import workspace
-
-#: The relative error, proven from the potentials, up to which a cost counts as exact. The true
-#: error is nearly always that of a sum's rounding.
-ACCURACY = 1e-9
-
-#: A pair takes a few pivots per node. This many means that something is broken.
-PIVOTS_PER_NODE = 10_000
 
 #: Each refinement gains about twelve digits, and doubles span some 630.
 MAX_REFINEMENTS = 60

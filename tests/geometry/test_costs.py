@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from skbary import grid
 from skbary._geometry.grid import GridCost, GridTransform
 from skbary._geometry.metrics import cost_for
+from skbary._geometry.transform import SearchTransform
 from skbary._measures.reading import read
 
 
@@ -76,3 +77,22 @@ def test_any_cost_gives_its_arcs_and_transforms(metric, size):
     assert_allclose(cost.at_arcs(bins, bins, rows, columns), cost.table(bins, bins)[rows, columns])
     for count in 0, 3:
         check_transform(cost, histograms(rng, bins, 2), bins, rng, count)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock"])
+@pytest.mark.parametrize(("dim", "shift"), [(1, 0), (3, 1e9), (5, 0), (19, 0), (19, 1e9)])
+def test_clouds_are_searched_without_a_table(dim, shift, metric):
+    rng, cost = np.random.default_rng(2), cost_for(metric)
+    # Two clumps, which no one centre brings near the origin.
+    x, atoms = (
+        rng.normal(size=(n, dim)) + shift * (np.arange(n) % 2)[:, None] for n in (600, 2100)
+    )
+    batch = read([x[:250], x[250:]]).batch
+    transform = check_transform(cost, batch, atoms, rng, 3)
+    assert isinstance(transform, SearchTransform) == (dim <= 5 or metric != "cityblock")
+    # Potentials that slope as they do when mass moves far.
+    f = cost.table(np.full((1, dim), 5.0), atoms % 1e9)[0] - cost.table(x[:1], atoms % 1e9)[0] * (
+        shift == 0
+    )
+    expected = (cost.table(x, atoms) - f).min(axis=1)
+    assert_allclose(transform.to_rows(np.array([f, f])).values, expected, rtol=1e-13, atol=1e-12)

@@ -1,0 +1,1 @@
+"""Exact transport between two large measures, in memory linear in their points."""

@@ -1,0 +1,59 @@
+"""Two measures as the sparse simplex sees them, and the constants that tune it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._geometry.costs import Cost
+from skbary._measures.batch import Batch
+from skbary._native.arrays import Floats, Ints
+from skbary._transport.sparse.basis import Arcs
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The tuned constants of the sparse simplex. They change its time and not its result."""
+
+    #: A pair of so few points in all is solved on all its arcs.
+    coarsest: int = 100
+    #: A side with this many times fewer points than the other is neither coarsened nor listed for.
+    lopsided: int = 6
+    #: The arcs that a pricing lists for each point, and the older ones that stay for each.
+    listed: int = 4
+    kept: int = 6
+    #: The arcs that are priced before the best one enters.
+    block: int = 64
+    #: The steps of a kernel between looks at the clock: about a twentieth of a second.
+    budget: int = 2**24
+
+
+class Pair(NamedTuple):
+    """Two measures with positive masses and equal totals."""
+
+    cost: Cost
+    points: Floats
+    supply: Floats
+    atoms: Floats
+    demand: Floats
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.supply)
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.supply) + len(self.demand)
+
+    @property
+    def masses(self) -> Floats:
+        return np.concatenate([self.supply, self.demand])
+
+    @property
+    def sample(self) -> Batch:
+        return Batch(self.points, np.arange(self.n_rows), self.supply, np.array([0, self.n_rows]))
+
+    def arcs(self, rows: Ints, atoms: Ints) -> Arcs:
+        """Return the arcs between some rows and atoms, with their costs."""
+        costs = self.cost.at_arcs(self.points, self.atoms, rows, atoms)
+        return Arcs(rows.astype(np.uint32), (atoms + self.n_rows).astype(np.uint32), costs)

@@ -1,0 +1,104 @@
+"""Solving one pair, from what is known of it or from the solutions of ever finer pairs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._geometry.costs import Cost, Groups
+from skbary._measures.batch import Batch
+from skbary._native.arrays import Floats, Ints
+from skbary._parallel.monitor import Monitor, Status
+from skbary._transport.sparse.pair import Pair, Policy
+from skbary._transport.sparse.simplex import Report, Simplex
+from skbary._transport.sparse.start import children, untangled
+
+POLICY = Policy()
+
+
+class Start(NamedTuple):
+    """What is known of a pair beforehand. It changes the time, and never the optimal cost."""
+
+    #: A guess at the atoms' potentials.
+    potentials: Floats | None = None
+    #: The rows, atoms and flows of a plan, which need be neither feasible nor a vertex.
+    plan: tuple[Ints, Ints, Floats] | None = None
+
+
+class Solution(NamedTuple):
+    """A feasible plan, in which ``flows[k]`` moves between ``rows[k]`` and ``atoms[k]``."""
+
+    #: Infinite if the plan makes a forbidden move. If it is also solved, every plan does.
+    cost: float
+    rows: Ints
+    atoms: Ints
+    flows: Floats
+    #: ``row_potentials[j] + potentials[i] ≤ C[j, i]``, also at atoms without mass.
+    potentials: Floats
+    row_potentials: Floats
+    lower_bound: float
+    status: Status
+
+
+def solve_pair(
+    sample: Batch,
+    cost: Cost,
+    atoms: Floats,
+    masses: Floats,
+    *,
+    start: Start | None = None,
+    tol: float = 0.0,
+    monitor: Monitor | None = None,
+    report: Report | None = None,
+    policy: Policy = POLICY,
+) -> Solution:
+    """Transport one sample to a centre of the same total, to a relative gap of `tol`.
+
+    With ``tol=0`` the plan is an optimal vertex. `monitor` is only asked whether it has expired,
+    and `report` is told the cost and the bound after each pricing.
+    """
+    monitor, live = monitor or Monitor(), np.flatnonzero(masses > 0)
+    pair = Pair(cost, sample.points, sample.masses, atoms[live], masses[live])
+    f, plan = start or Start()
+    f = f[live] if f is not None and np.isfinite(f[live]).all() else None
+    if plan is None:
+        simplex = _from_coarser(pair, f, tol, monitor, policy)
+    else:
+        kept = np.flatnonzero(masses[plan[1]] > 0)
+        arcs = pair.arcs(plan[0][kept], (np.cumsum(masses > 0) - 1)[plan[1][kept]])
+        likely = untangled(pair, arcs, plan[2][kept], monitor, policy.budget)
+        simplex = Simplex(pair, likely, arcs, f, monitor, policy)
+    status = simplex.solve(tol, report)
+    total, rows, columns, flows = simplex.plan()
+    potentials = np.empty(len(atoms))
+    potentials[live], g, bound = simplex.pricing.proof
+    if len(live) < len(atoms):
+        # An atom without mass takes the highest value that keeps the potentials feasible.
+        highest = cost.c_transform(sample, atoms[masses <= 0]).to_atoms(g).values[0]
+        potentials[masses <= 0] = np.where(highest < np.inf, highest, 0.0)
+    return Solution(total, rows, live[columns], flows, potentials, g, min(bound, total), status)
+
+
+def _from_coarser(
+    pair: Pair, f: Floats | None, tol: float, monitor: Monitor, policy: Policy
+) -> Simplex:
+    """Start from the solution of a pair in which the larger side, or both, have fewer points."""
+    cost, points, supply, atoms, demand = pair
+    n, m = len(supply), len(demand)
+    if min(n, m) == 1 or n + m <= policy.coarsest:
+        arcs = pair.arcs(*np.divmod(np.arange(n * m), m))
+        return Simplex(pair, arcs.take(slice(0)), arcs, f, monitor, policy)
+    of_rows, of_atoms = (
+        cost.coarsen(x, masses) if policy.lopsided * len(x) >= max(n, m) else _singly(x, masses)
+        for x, masses in ((points, supply), (atoms, demand))
+    )
+    coarse = _from_coarser(Pair(cost, *of_rows[:2], *of_atoms[:2]), None, tol, monitor, policy)
+    coarse.descend(tol)
+    arcs = pair.arcs(*children(*coarse.leaves_first(), of_rows, of_atoms))
+    if f is None and (cost.prices_quickly(points.shape[1]) or not monitor.expired):
+        f = cost.c_transform(coarse.pair.sample, atoms).to_atoms(coarse.pricing.proof.g).values[0]
+        f[f == np.inf] = 0.0
+    return Simplex(pair, arcs, arcs, f, monitor, policy)
+
+
+def _singly(points: Floats, masses: Floats) -> Groups:
+    return Groups(points, masses, np.arange(len(masses)), np.arange(len(masses) + 1))

@@ -1,0 +1,144 @@
+"""The sparse network simplex against POT's dense one."""
+
+import numpy as np
+import ot
+import pytest
+from numpy.testing import assert_allclose
+
+from skbary import grid
+from skbary._geometry.metrics import cost_for
+from skbary._measures.batch import Batch
+from skbary._parallel.monitor import Monitor, Status
+from skbary._transport.sparse.pair import Policy
+from skbary._transport.sparse.solve import Start, solve_pair
+
+#: Makes small pairs go through several levels, many pricings and many calls of the kernels.
+NARROW = Policy(coarsest=6, listed=2, kept=1, block=8, budget=500)
+
+
+def masses_of(rng, n, kind):
+    masses = {
+        "equal": np.ones(n),
+        "counts": rng.integers(1, 4, n).astype(float),
+        "random": rng.random(n) + 0.01,
+        "decades": 10.0 ** rng.uniform(-14, 0, n),
+    }[kind]
+    return masses / masses.sum()
+
+
+def points_of(rng, n, kind):
+    return {
+        "normal": rng.normal(size=(n, 3)),
+        "duplicates": rng.integers(0, 4, (n, 2)) * 0.1,
+        "clumps": rng.normal(size=(n, 2)) + 100 * rng.integers(0, 3, (n, 1)),
+        "line": rng.normal(size=(n, 1)) * [1.0, 2.0],
+    }[kind]
+
+
+def problem_of(rng, n, m, points="normal", masses="random", metric="sqeuclidean"):
+    sample = Batch.of_clouds([points_of(rng, n, points)], [masses_of(rng, n, masses)])
+    return sample, cost_for(metric), points_of(rng, m, points), masses_of(rng, m, masses)
+
+
+def check(problem, solution, gap=1e-10):
+    """Check the plan, its cost and its proof on the whole table, and return the optimal cost."""
+    sample, cost, atoms, masses = problem
+    table, (rows, columns, flows) = cost.table(sample.points, atoms), solution[1:4]
+    noise = 1e-13 * np.abs(table).max()
+    assert (flows > 0).all()
+    assert len(flows) < sum(table.shape)
+    assert_allclose(np.bincount(rows, flows, len(table)), sample.masses, rtol=1e-2, atol=0)
+    assert_allclose(np.bincount(rows, flows, len(table)), sample.masses, rtol=0, atol=1e-13)
+    assert_allclose(np.bincount(columns, flows, len(atoms)), masses, rtol=0, atol=1e-13)
+    assert_allclose(flows @ table[rows, columns], solution.cost, atol=noise)
+    assert (table - solution.potentials - solution.row_potentials[:, None]).min() >= -noise
+    dual = masses @ solution.potentials + sample.masses @ solution.row_potentials
+    assert_allclose(dual, solution.lower_bound, atol=noise)
+    assert solution.cost - solution.lower_bound <= gap * abs(solution.cost) + noise
+    return ot.emd2(sample.masses, masses, table - table.min()) + table.min()
+
+
+def signed(atoms, points):
+    return np.sin(3 * atoms @ points.T)
+
+
+@pytest.mark.parametrize("masses", ["equal", "counts", "random", "decades"])
+@pytest.mark.parametrize("points", ["normal", "duplicates", "clumps", "line"])
+def test_small_pairs_are_solved_as_by_pot(points, masses):
+    rng = np.random.default_rng(0)
+    for metric in "sqeuclidean", "euclidean", "cityblock", "chebyshev", signed:
+        for n, m in (1, 7), (9, 1), (40, 40), (90, 5), (4, 70), rng.integers(2, 80, 2):
+            problem = problem_of(rng, n, m, points, masses, metric)
+            solution = solve_pair(*problem, policy=NARROW)
+            assert solution.status is Status.SOLVED
+            assert_allclose(solution.cost, check(problem, solution), rtol=1e-9, atol=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["blend", "noisy", "partial", "moved", "junk", "potentials"])
+@pytest.mark.parametrize("masses", ["equal", "random", "decades"])
+def test_no_start_changes_the_cost(kind, masses):
+    rng = np.random.default_rng(1)
+    sample, cost, atoms, demand = problem = problem_of(rng, 80, 60, masses=masses)
+    demand[:3] = 0
+    demand /= demand.sum()
+    best = solve_pair(*problem)
+    near = solve_pair(sample, cost, atoms + 0.1 * rng.normal(size=atoms.shape), demand)
+    blend = [np.concatenate(both) for both in zip(best[1:4], near[1:4], strict=True)]
+    start = {
+        "blend": Start(near.potentials, (*blend[:2], blend[2] / 2)),
+        "noisy": Start(None, (*blend[:2], blend[2] * rng.uniform(0.49, 0.51, len(blend[2])))),
+        "partial": Start(best.potentials, tuple(part[::2] for part in best[1:4])),
+        "moved": Start(near.potentials, near[1:4]),
+        "junk": Start(
+            np.full(60, np.nan), (*rng.integers(60, size=(2, 500)), rng.normal(size=500))
+        ),
+        "potentials": Start(near.potentials),
+    }[kind]
+    solution = solve_pair(*problem, start=start, policy=NARROW)
+    assert_allclose(solution.cost, check(problem, solution), rtol=1e-9)
+
+
+def test_an_optimal_start_is_only_priced():
+    problem, reports = problem_of(np.random.default_rng(2), 300, 200), []
+    best = solve_pair(*problem)
+    solve_pair(*problem, start=Start(None, best[1:4]), report=lambda *both: reports.append(both))
+    assert_allclose(reports, [(best.cost, best.cost)])
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "cosine", signed])
+def test_a_solve_that_is_stopped_has_a_plan_and_a_bound(metric):
+    problem = problem_of(np.random.default_rng(3), 300, 200, metric=metric)
+    midway = Monitor()
+    for monitor in Monitor(max_time=0), midway:
+        solution = solve_pair(
+            *problem, monitor=monitor, report=lambda *_: midway.cancel(), policy=NARROW
+        )
+        assert solution.status is Status.TIME
+        assert -np.inf < solution.lower_bound < check(problem, solution, np.inf) < solution.cost
+
+
+def test_tol_stops_early():
+    problem = problem_of(np.random.default_rng(4), 500, 400)
+    solution = solve_pair(*problem, tol=0.3)
+    assert solution.lower_bound < check(problem, solution, 0.3) < solution.cost
+
+
+@pytest.mark.parametrize("apart", [1e4, 1e8])
+def test_distant_clumps_keep_their_digits(apart):
+    rng = np.random.default_rng(5)
+    x, y = rng.integers(0, 2**12, (2, 3, 50, 2)) / 2**12
+    expected = np.mean([ot.emd2([], [], ot.dist(*both)) for both in zip(x, y, strict=True)])
+    x, y = (np.concatenate(z + apart * np.arange(3)[:, None, None]) for z in (x, y))
+    masses = np.full(150, 1 / 150)
+    solution = solve_pair(Batch.of_clouds([x], [masses]), cost_for("sqeuclidean"), y, masses)
+    assert solution.status is Status.SOLVED
+    assert_allclose([solution.cost, solution.lower_bound], expected, rtol=1e-10)
+
+
+def test_images_with_holes():
+    rng, bins = np.random.default_rng(6), grid(30, 35) * [0.3, 0.7]
+    a, b = np.maximum(rng.random((2, len(bins))) - 0.2, 0)
+    sample = Batch.of_clouds([bins[a > 0]], [a[a > 0] / a.sum()])
+    problem = sample, cost_for("sqeuclidean", bins), bins, b / b.sum()
+    solution = solve_pair(*problem)
+    assert_allclose(solution.cost, check(problem, solution), rtol=1e-10)
