@@ -12,7 +12,7 @@ from joblib.parallel import SequentialBackend, get_active_backend
 from skbary._measures.numbers import as_floats, first_bad_mass
 from skbary._native.arrays import Floats
 
-SOLVERS = ("auto", "slrm", "dlrm")
+SOLVERS = ("auto", "slrm", "dlrm", "halpern")
 
 
 def is_among(value: Any, choices: Collection[Any]) -> bool:

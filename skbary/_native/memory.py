@@ -1,7 +1,10 @@
 """Refusing work that cannot fit in memory, before any of it is allocated."""
 
 import math
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,11 +41,39 @@ _HIERARCHIES = (
 )
 
 
+class Share(NamedTuple):
+    """A process's fractions of the memory that it shares with others of the same solve."""
+
+    of_machine: float
+    of_cgroup: float
+
+
+_WHOLE = Share(1.0, 1.0)
+_SHARE = ContextVar("share", default=_WHOLE)
+
+
+@contextmanager
+def sharing(share: Share) -> Iterator[None]:
+    """Count only a share of the memory as available to this thread."""
+    token = _SHARE.set(share)
+    try:
+        yield
+    finally:
+        _SHARE.reset(token)
+
+
+def cgroup_membership(root: Path = Path("/")) -> str:
+    """Return the text that lists this process's control groups, which is empty without any."""
+    with suppress(OSError, ValueError):
+        return (root / "proc/self/cgroup").read_text()
+    return ""
+
+
 def cgroup_room(root: Path = Path("/")) -> float:
     """Return the bytes left under the limits of this process's group and all of its ancestors."""
     groups: dict[str, str] = {}
-    with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
+    with suppress(ValueError):
+        for line in cgroup_membership(root).splitlines():
             _, controllers, path = line.split(":", 2)
             groups |= dict.fromkeys(controllers.split(","), path.lstrip("/"))
     room = math.inf
@@ -63,9 +94,21 @@ def _room_in(folder: Path, hierarchy: _Hierarchy) -> int:
     return room
 
 
+def _dask_room() -> float:
+    """Return the bytes left until Dask would kill this process, if it is running a task."""
+    try:
+        manager = sys.modules["distributed"].get_worker().memory_manager
+    except (KeyError, AttributeError, ValueError):
+        return math.inf
+    fatal = sys.modules["dask"].config.get("distributed.worker.memory.terminate", None) or 1.0
+    return float((manager.memory_limit or math.inf) * fatal - psutil.Process().memory_info().rss)
+
+
 def available_memory() -> float:
     """Return the bytes left under the machine's, the control groups' and the process's limits."""
-    room = [float(psutil.virtual_memory().available), cgroup_room()]
+    share = _SHARE.get()
+    machine = float(psutil.virtual_memory().available)
+    room = [machine * share.of_machine, cgroup_room() * share.of_cgroup, _dask_room()]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         cap = process.rlimit(psutil.RLIMIT_AS)[0]

@@ -1,12 +1,15 @@
 """Partitions that live on Dask workers: one actor on each, which holds its own `Local` ones."""
 
+import socket
 import weakref
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import reduce
-from itertools import count
+from itertools import count, islice
 from typing import Any, NamedTuple
 
+from skbary._native.memory import Share, cgroup_membership, sharing
 from skbary._native.threads import serial_blas
 from skbary._parallel.resident import Local, Resident, Result, Threads, Value, add
 
@@ -15,8 +18,7 @@ try:
 except ImportError as error:
     raise ImportError('executor="dask" needs Dask: pip install ".[dask]" in a clone.') from error
 
-#: Seconds between two looks at whether a worker that has not answered is still there.
-_POLL = 0.5
+from skbary._parallel.recruiting import POLL, recruit
 
 _LOST = (
     "A Dask worker was lost during the solve, and its part of the plans with it. Nothing was "
@@ -30,25 +32,43 @@ class _Key(NamedTuple):
     number: int
 
 
+class _Site(NamedTuple):
+    """Where a worker runs, which says whose memory it shares."""
+
+    machine: str
+    cgroup: str
+
+
 class _Host:
     """The actor. Failures come back as values, so that they differ from those of the network."""
 
-    def __init__(self, data: list[Any], place: Callable[..., Local[Any]], n_threads: int) -> None:
-        self.values = {_Key(0): place(data[0], Threads(n_threads))}
+    def __init__(self) -> None:
+        self.values: dict[_Key, Any] = {}
+        self.share = Share(1.0, 1.0)
         self.n_calls = 0
+
+    def site(self) -> _Site:
+        return _Site(socket.gethostname(), cgroup_membership())
+
+    def settle(
+        self, piece: Any, place: Callable[..., Local[Any]], n_threads: int, share: Share
+    ) -> None:
+        """Take a piece of the data, and a share of the machine's memory."""
+        self.values[_Key(0)], self.share = place(piece, Threads(n_threads)), share
 
     def call(
         self, number: int, dropped: list[_Key], method: str, args: tuple[Any, ...], key: _Key | None
     ) -> tuple[Any, Exception | None]:
         """Call a method of ``args[0]``. Keep the result under `key`, or else return it."""
         self.n_calls += 1
-        if number != self.n_calls:  # Dask has made this actor anew, or repeated a call.
+        if number != self.n_calls or not self.values:
+            # Dask has made this actor anew, or repeated a call.
             return None, RuntimeError(_LOST)
         for old in dropped:
             self.values.pop(old, None)
         try:
             owner, *rest = (self.values[arg] if type(arg) is _Key else arg for arg in args)
-            with serial_blas():
+            with serial_blas(), sharing(self.share):
                 result = getattr(owner, method)(*rest)
         except Exception as error:
             return None, error
@@ -64,7 +84,6 @@ class Cluster:
     def __init__(self) -> None:
         self._stack = ExitStack()
         self._client = _current_client(self._stack)
-        self._stack.callback(self._release)
         self._futures: dict[str, Any] = {}
         self._actors: list[Any] = []
         self._calls, self._keys = count(1), count(1)
@@ -78,22 +97,22 @@ class Cluster:
         split: Callable[[int], tuple[Sequence[Any], Sequence[float]]],
         place: Callable[[Any, Threads], Local[Value]],
     ) -> "Remote[Value]":
-        """Give each worker a piece, which it turns into partitions with `place`.
+        """Give each running worker a piece, which it turns into partitions with `place`.
 
         ``split(n)`` returns at most `n` pieces, and their shares of the memory.
         """
-        client, threads = self._client, self._client.nthreads()
-        if not threads:
-            raise RuntimeError(
-                "The Dask cluster has no workers. Wait for them with client.wait_for_workers."
-            )
-        pieces, self.shares = split(len(threads))
-        for address, piece in zip(sorted(threads), pieces, strict=False):
-            data = client.scatter([[piece]], workers=[address], hash=False)[0]
-            self._futures[address] = client.submit(
-                _Host, data, place, threads[address], workers=[address], actor=True, pure=False
-            )
+        futures = recruit(self._client, _Host, self._stack)
+        pieces, self.shares = split(len(futures))
+        self._futures = dict(islice(futures.items(), len(pieces)))
+        self._client.cancel(list(futures.values())[len(pieces) :])
         self._actors = [self._wait(future) for future in self._futures.values()]
+        sites = list(map(self._wait, [actor.site() for actor in self._actors]))
+        threads = self._client.nthreads()
+        workers = zip(
+            self._futures, self._actors, pieces, _memory_shares(sites, self.shares), strict=True
+        )
+        for address, actor, piece, share in workers:  # One at a time: pieces can be large.
+            self._wait(actor.settle(piece, place, threads.get(address, 1), share))
         self.n_partitions = sum(self.call("__len__", [(_Key(0),)] * len(self._actors)))
         return Remote(self, _Key(0))
 
@@ -122,17 +141,13 @@ class Cluster:
         return [reply for reply, _ in replies]
 
     def close(self) -> None:
-        self._stack.close()
-
-    def _release(self) -> None:
-        """Drop the actors, even if a traceback still refers to them."""
-        self._client.cancel(list(self._futures.values()))
         self._futures, self._actors = {}, []
+        self._stack.close()
 
     def _wait(self, future: Any) -> Any:
         while True:
             try:
-                return future.result(timeout=_POLL)
+                return future.result(timeout=POLL)
             except TimeoutError:
                 self._require_workers(ask_scheduler=True)
             except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
@@ -173,6 +188,18 @@ class Remote(Resident[Value]):
     def _for_all(self, *args: Any) -> list[tuple[Any, ...]]:
         message = tuple(arg.key if type(arg) is Remote else arg for arg in (self, *args))
         return [message] * len(self._cluster.shares)
+
+
+def _memory_shares(sites: list[_Site], needs: Sequence[float]) -> list[Share]:
+    """Divide the memory of each machine and control group among its workers, by their needs."""
+    totals: defaultdict[object, float] = defaultdict(float)
+    for site, need in zip(sites, needs, strict=True):
+        totals[site.machine] += need
+        totals[site] += need
+    return [
+        Share(need / totals[site.machine], need / totals[site])
+        for site, need in zip(sites, needs, strict=True)
+    ]
 
 
 def _current_client(stack: ExitStack) -> Any:

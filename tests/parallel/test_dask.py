@@ -4,15 +4,20 @@ import gc
 import pickle
 import sys
 import time
+from contextlib import closing, contextmanager
 
+import dask
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 from numpy.testing import assert_allclose
 
 from skbary import BarycenterEstimator, grid
+from skbary._native.memory import available_memory
+from skbary._parallel.dask import Cluster
 from skbary._parallel.monitor import Monitor
+from skbary._parallel.resident import Local
 from skbary._solvers.problem import Partition
 from tests.oracles import highs_objective, synthetic
 
@@ -43,14 +48,77 @@ def partitions_left(client):
     return left
 
 
-@pytest.fixture(scope="class")
-def client():
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+@contextmanager
+def local_client(n_workers, **options):
+    options |= {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
     # Without a dashboard the scheduler still serves HTTP, on a fixed port that may be taken.
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
+    cluster = LocalCluster(n_workers=n_workers, threads_per_worker=1, **options)
     with cluster, Client(cluster) as client:
         yield client
+
+
+@pytest.fixture(scope="class")
+def client():
+    # The tests pause workers themselves, which Dask's own watch on memory would undo.
+    with dask.config.set({"distributed.worker.memory.pause": False}), local_client(2) as client:
+        yield client
+
+
+@contextmanager
+def paused(client, addresses):
+    def set_status(status, dask_worker):
+        dask_worker.status = status
+
+    def n_running(dask_scheduler):
+        return len(dask_scheduler.running)
+
+    def switch(status, expected):
+        client.run(set_status, status, workers=addresses)
+        while client.run_on_scheduler(n_running) != expected:
+            time.sleep(0.02)
+
+    switch(Status.paused, 2 - len(addresses))
+    try:
+        yield
+    finally:
+        switch(Status.running, 2)
+
+
+@pytest.mark.slow
+def test_an_adaptive_cluster_keeps_its_workers_for_the_fit_and_no_longer(monkeypatch):
+    record = Monitor.record
+
+    def record_and_idle(monitor, *args, **kwargs):
+        record(monitor, *args, **kwargs)
+        if len(monitor.history) == 2:
+            client.cluster.adapt(minimum=0, maximum=2, interval="100ms", wait_count=3)
+            time.sleep(1.5)  # Many chances for the cluster to close a worker.
+
+    model = BarycenterEstimator(support=SUPPORT, executor="dask")
+    expected = pytest.approx(highs_objective(CLOUDS, SUPPORT), rel=1e-6)
+    with local_client(2, processes=False, protocol="tcp://") as client:
+        with monkeypatch.context() as patch:
+            patch.setattr(Monitor, "record", record_and_idle)
+            assert model.fit(CLOUDS).objective_ == expected
+        deadline = time.monotonic() + 30
+        while client.nthreads() and time.monotonic() < deadline:
+            time.sleep(0.1)
+        assert not client.nthreads()
+        assert model.fit(CLOUDS).objective_ == expected  # It asks for a worker itself.
+
+
+def test_a_cluster_that_stays_empty_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr("skbary._parallel.recruiting.PATIENCE", 0)
+    with local_client(0), pytest.raises(RuntimeError, match="has no workers"):
+        BarycenterEstimator(support=SUPPORT, executor="dask").fit(CLOUDS)
+
+
+def require(size):
+    """Ask the workers for `size` bytes in all, in equal parts."""
+    with closing(Cluster()) as cluster:
+        partitions = cluster.place(lambda n: ([[0]] * n, [1 / n] * n), Local)
+        partitions.require_memory(0, size, "The work", "")
 
 
 class TestOnCluster:
@@ -58,6 +126,8 @@ class TestOnCluster:
         model = BarycenterEstimator(support=SUPPORT, executor="dask").fit(CLOUDS)
         assert model.objective_ == pytest.approx(highs_objective(CLOUDS, SUPPORT), rel=1e-6)
         assert partitions_left(client) == 0
+        plugins = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.plugins))
+        assert not any("skbary" in name for name in plugins)
         assert b"distributed" not in pickle.dumps(model)
         assert_allclose(
             pickle.loads(pickle.dumps(model)).transform(CLOUDS), model.transform(CLOUDS)
@@ -93,6 +163,35 @@ class TestOnCluster:
         with pytest.raises(ValueError, match="must be finite"):
             BarycenterEstimator(support=SUPPORT, metric=infinite, executor="dask").fit(CLOUDS)
         assert partitions_left(client) == 0
+
+    def test_paused_workers_are_left_out(self, client, monkeypatch):
+        model, addresses = (
+            BarycenterEstimator(support=SUPPORT, executor="dask"),
+            [*client.nthreads()],
+        )
+        with paused(client, addresses[:1]):
+            model.fit(CLOUDS)
+        assert model.objective_ == pytest.approx(highs_objective(CLOUDS, SUPPORT), rel=1e-6)
+        monkeypatch.setattr("skbary._parallel.recruiting.PATIENCE", 0)
+        with paused(client, addresses), pytest.raises(RuntimeError, match="worker is paused"):
+            model.fit(CLOUDS)
+
+    def test_memory_counts_once_for_a_machine_and_within_each_workers_limit(self, client):
+        def limit(size, dask_worker):
+            dask_worker.memory_manager.memory_limit = size
+
+        room = available_memory()
+        try:
+            client.run(limit, None)
+            require(0.5 * room)
+            with pytest.raises(MemoryError, match="one of 2 workers"):
+                require(1.6 * room)
+            client.run(limit, 2**30)
+            require(2**28)
+            with pytest.raises(MemoryError, match=r"needs about 1 GiB, and 0\.\d+ GiB"):
+                require(2**31)
+        finally:
+            client.run(limit, None)
 
     def test_a_lost_worker_is_a_clear_error_and_the_next_fit_works(self, client, monkeypatch):
         record, victim = Monitor.record, next(iter(client.cluster.workers.values()))
