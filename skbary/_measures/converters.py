@@ -97,6 +97,8 @@ def from_images(images: Iterable[ArrayLike]) -> list[Measure]:
     >>> measure.points.tolist(), measure.masses.tolist()
     ([[0.0, 1.0], [1.0, 2.0]], [0.75, 0.25])
     """
+    if is_picture(images):
+        raise ValueError("from_images takes several images. For one image, pass [image].")
     measures = []
     for t, item in enumerate(_listed(images)):
         image = grey_levels(item) if is_picture(item) else as_floats(item, f"Image {t}")
@@ -146,8 +148,6 @@ def from_histograms(X: Any, bins: ArrayLike | str | None = None) -> list[Measure
 
 def named_measure(name: str, points: Any, masses: Any) -> Measure:
     """Build a measure, and say in any error which one it was."""
-    if is_picture(points):
-        raise ValueError(f"{name} is an image, not a table of points. Use from_images.")
     try:
         return Measure(points, masses)
     except ValueError as error:

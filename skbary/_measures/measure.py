@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skbary._measures.images import is_picture
 from skbary._measures.numbers import as_floats, as_points, first_bad_mass, mass_error, normalised
 from skbary._native.arrays import Floats
 
@@ -41,6 +42,8 @@ class Measure:
     masses: Floats
 
     def __init__(self, points: ArrayLike, masses: ArrayLike | None = None) -> None:
+        if is_picture(points):
+            raise ValueError("An image is no table of points. Use from_images([image]).")
         points = as_points(points, "points")
         masses = np.ones(len(points)) if masses is None else as_floats(masses, "masses")
         if masses.shape != (len(points),):

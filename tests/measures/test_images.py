@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from skbary import Measure, from_histograms, from_images, grid, wasserstein_distances
+from skbary import Measure, from_histograms, from_images, from_samples, grid, wasserstein_distances
 
 
 def dot(row, column, mode="L"):
@@ -96,3 +96,9 @@ def test_an_array_of_colours_draws_a_warning(convert, read, form):
     with pytest.warns(UserWarning, match="last axis is colour.*fromarray"):
         read(X)
     assert from_histograms(X, grid(*X[0].shape))[0].points.shape[1] == 3
+
+
+@pytest.mark.parametrize("read", [Measure, from_images, lambda picture: from_samples([picture])])
+def test_a_picture_is_never_taken_for_rows(read):
+    with pytest.raises(ValueError, match=r"\[image\]"):
+        read(dot(0, 0))
