@@ -3,6 +3,7 @@
 from skbary._estimators.barycenter import BarycenterEstimator
 from skbary._estimators.distances import silhouette_scorer, wasserstein_distances
 from skbary._estimators.kmeans import WassersteinKMeans
+from skbary._estimators.public import publish as _publish
 from skbary._measures.converters import from_histograms, from_images, from_samples, grid
 from skbary._measures.d2 import read_d2, write_d2
 from skbary._measures.frames import from_frame
@@ -25,6 +26,4 @@ __all__ = [
     "write_d2",
 ]
 
-# Pickles name an object by its module. Giving the public one lets private code move.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+_publish(__name__, [globals()[name] for name in __all__])

@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist
 from skbary._barycenter.certificate import Certificate
 from skbary._barycenter.settings import Settings, Solution
 from skbary._native.arrays import Floats
-from skbary._parallel.monitor import Monitor, Status
+from skbary._parallel.monitor import Monitor, Record, Status
+from skbary._parallel.resident import Resident
 from skbary._solvers.problem import Program
 from skbary._solvers.protocol import Check, Proposal, Solver
 
@@ -40,6 +41,18 @@ class Loop:
     def start(self, masses: Floats) -> None:
         """Score some masses, and price the potentials of their plans."""
         self.certificate.price_potentials(self.certificate.rescore(masses))
+
+    def explore(self, solver: Solver, n_steps: int) -> Resident[Floats]:
+        """Take a few steps for the sake of their potentials alone, and return the best."""
+        best = self.certificate.prices
+        for _ in range(n_steps):
+            if self.monitor.expired or solver.widen(self.certificate.verdict) is not Status.RUNNING:
+                break
+            objective, lower_bound, _ = solver.step()
+            self.certificate.price(solver.propose().drafts)
+            self.monitor.show(Record(self.monitor.elapsed, objective, lower_bound, False))
+            best = max(best, self.certificate.prices, key=lambda prices: prices.bound)
+        return best.potentials
 
     def run(self, solvers: Iterable[Solver]) -> Solution:
         """Follow each solver in turn, until one succeeds or the budget is spent."""

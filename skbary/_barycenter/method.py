@@ -1,15 +1,17 @@
 """The one place that chooses how a barycenter is found."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
+from skbary._barycenter import work
 from skbary._barycenter.free.search import Search
 from skbary._barycenter.line import line_barycenter
 from skbary._barycenter.loop import Loop
+from skbary._barycenter.pair import pair_barycenter
 from skbary._barycenter.partitions import partitioned
 from skbary._barycenter.settings import Settings, Solution
+from skbary._barycenter.start import is_on_grid, start_from_coarser
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
@@ -17,16 +19,25 @@ from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
 from skbary._solvers.guess import guess_masses
+from skbary._solvers.halpern.solver import Halpern, require_room
 from skbary._solvers.ipm.dense import Dense
 from skbary._solvers.ipm.footprint import check_room
 from skbary._solvers.ipm.presolve import Screened
-from skbary._solvers.problem import Partition, Problem, Program
+from skbary._solvers.problem import Problem, Program
 from skbary._solvers.protocol import Prices, Solver
+
+#: The interior point is the steadier solver, and gives way only if it should take this much longer.
+_MARGIN = 1.4
 
 
 def has_closed_form(batch: Batch, cost: Cost, solver: object) -> bool:
     """Tell whether barycenters of these samples come from their quantiles."""
     return solver == "auto" and cost.on_line(batch)
+
+
+def has_one_plan(batch: Batch, solver: object) -> bool:
+    """Tell whether the free barycenter of these samples comes from the plan between them."""
+    return solver == "auto" and len(batch) <= 2
 
 
 def find_barycenter(
@@ -45,67 +56,127 @@ def find_barycenter(
     """Return the barycenter on `atoms`, or from them if `free`. The caller judges its gap.
 
     `weights` are positive and sum to 1. `guess` is the masses on `atoms` of a barycenter that is
-    thought to be near. Without `atoms`, the answer is the exact one on a line.
+    thought to be near. Without `atoms`, the answer is the exact one on a line, or of a pair.
     """
-    if atoms is None or has_closed_form(batch, cost, settings.solver):
-        solution = line_barycenter(batch, weights, cost, atoms, free)
+    problem, on_line = Problem(batch, weights, cost), has_closed_form(batch, cost, settings.solver)
+    if atoms is None or on_line:
+        if on_line:
+            solution = line_barycenter(batch, weights, cost, atoms, free)
+        else:
+            solution = pair_barycenter(problem, settings.tol, monitor)
         monitor.record(solution.objective, solution.lower_bound, certified=True)
         return solution
-    problem = Problem(batch, weights, cost)
-    with serial_blas(), partitioned(problem, len(atoms), settings, monitor) as partitions:
+    first_order = _first_order_budget(problem, settings, len(atoms)) > 0
+    with (
+        serial_blas(),
+        partitioned(problem, len(atoms), settings, monitor, first_order) as partitions,
+    ):
         solve = partial(_solve_fixed, problem, partitions, settings, monitor)
         if not free:
-            _refuse_hopeless(problem, partitions, settings, len(atoms))
             return solve(atoms, guess)[0]
         search = Search(problem, partitions, settings, monitor, solve)
         useful = search.useful_atoms(len(atoms))
-        _refuse_hopeless(problem, partitions, settings, useful)
+        _budget_that_fits(problem, partitions, settings, useful)
         anneals = n_jumps or (guess is None and not _is_large(problem, settings, useful))
         return search.run(atoms, guess, bool(anneals), n_jumps, seed)
 
 
 def _solve_fixed(
     problem: Problem,
-    partitions: Resident[Partition],
+    partitions: Resident[Problem],
     settings: Settings,
     monitor: Monitor,
     atoms: Floats,
     guess: Floats | None,
 ) -> tuple[Solution, Prices]:
     """Find the best masses on `atoms`. The answer is never worse than the masses `guess`."""
+    budget = _budget_that_fits(problem, partitions, settings, len(atoms))
     loop = Loop(Program.of(problem, partitions, atoms), settings, monitor)
-    solution = loop.run(_solvers(loop, guess))
+    solution = loop.run(_solvers(loop, partitions, guess, budget))
     return solution, loop.certificate.prices
 
 
-def _solvers(loop: Loop, guess: Floats | None) -> Iterator[Solver]:
-    """Start the loop, and yield the solvers to try."""
-    program, settings, policy = loop.program, loop.settings, loop.settings.screening
-    problem, start = program.problem, guess
-    if loop.certificate.gap > settings.tol:
-        if guess is None and _is_large(problem, settings, len(program.atoms)):
-            start = guess_masses(problem, program.atoms, loop.monitor)
-        screens = settings.presolve and start is not None and policy.pays(problem, start)
-        if start is not None and (screens or guess is not None):
-            loop.start(start)
-        if start is not None and screens:
-            yield Screened(
-                program, settings.backend, settings.tol, policy, start, guess is not None
-            )
-    yield Dense(program, settings.backend, settings.tol)
+def _solvers(
+    loop: Loop, partitions: Resident[Problem], guess: Floats | None, budget: float
+) -> Iterator[Solver]:
+    """Yield the solvers to try in turn, each once the loop has a start that suits it."""
+    program, settings, near = loop.program, loop.settings, guess is not None
+    problem, m, tol = program.problem, len(program.atoms), settings.tol
+    first_order = partial(Halpern, program, tol, settings.stepping, loop.monitor)
+    if loop.certificate.gap > tol:
+        guess = _start(loop, partitions, guess, first_order=budget > 0)
+    if budget:
+        yield first_order(budget)
+        if budget == math.inf:
+            return
+        guess, near = loop.certificate.masses, True
+        loop.start(guess)
+    if settings.presolve and guess is not None and settings.screening.pays(problem, guess):
+        yield Screened(program, settings.backend, tol, settings.screening, guess, near)
+        dense_work = work.interior_point_work(problem, m, m)
+        if (
+            settings.solver == "auto"
+            and _MARGIN * work.first_order_work(problem, m, tol) < dense_work
+        ):
+            loop.start(loop.certificate.masses)
+            yield first_order()
+            return
+    yield Dense(program, settings.backend, tol)
+
+
+def _start(
+    loop: Loop, partitions: Resident[Problem], guess: Floats | None, first_order: bool
+) -> Floats | None:
+    """Give the loop its first potentials, where that pays. Return the masses they belong to."""
+    (problem, atoms, *_), settings = loop.program, loop.settings
+    if guess is not None:
+        loop.start(guess)
+    elif first_order and is_on_grid(problem, atoms):
+        start_from_coarser(loop, partitions)
+    elif _is_large(problem, settings, len(atoms)):
+        guess = guess_masses(problem, atoms, loop.monitor)
+        if first_order or settings.screening.pays(problem, guess):
+            loop.start(guess)
+    return guess
 
 
 def _is_large(problem: Problem, settings: Settings, n_atoms: int) -> bool:
     return settings.presolve and settings.screening.worth_a_guess(problem, n_atoms)
 
 
-def _refuse_hopeless(
-    problem: Problem, partitions: Resident[Partition], settings: Settings, n_atoms: int
-) -> None:
-    """Raise `MemoryError` at once if not even the smallest program would fit."""
+def _first_order_budget(problem: Problem, settings: Settings, n_atoms: int) -> float:
+    """Return the entries that the first-order solver may pass over, which is 0 if it is not to run.
+
+    Its time is the harder one to predict, so it gets no more than the interior point would take.
+    """
+    if settings.solver != "auto" or not settings.presolve:
+        return math.inf if settings.solver == "halpern" else 0.0
+    n_kept = work.atoms_in_use(problem, n_atoms)
     if _is_large(problem, settings, n_atoms):
-        # A barycenter has about as many atoms as an input, or more.
-        n_kept, width = min(n_atoms, int(np.mean(problem.batch.sizes))), settings.screening.width
-        check_room(partitions, problem, settings.backend, n_atoms, n_kept, width)
+        second_order = work.interior_point_work(problem, n_kept, settings.screening.width)
     else:
-        check_room(partitions, problem, settings.backend, n_atoms, n_atoms)
+        second_order = work.interior_point_work(problem, n_atoms, n_atoms)
+    if second_order < _MARGIN * work.first_order_work(problem, n_kept, settings.tol):
+        return 0.0
+    # Other costs have many ties, which slow both solvers down.
+    return second_order / work.ENTRY * (1 if problem.cost.squared else 4)
+
+
+def _budget_that_fits(
+    problem: Problem, partitions: Resident[Problem], settings: Settings, n_atoms: int
+) -> float:
+    """Return the first-order budget, in view of memory. Raise `MemoryError` if no solver fits."""
+    budget = _first_order_budget(problem, settings, n_atoms)
+    n_kept, width = n_atoms, None
+    if _is_large(problem, settings, n_atoms):
+        # A barycenter has at least about as many atoms as an input.
+        n_kept, width = work.atoms_in_use(problem, 2 * n_atoms) // 2, settings.screening.width
+    try:
+        check_room(partitions, problem, settings.backend, n_atoms, n_kept, width)
+    except MemoryError:
+        if not (budget or (settings.solver == "auto" and settings.presolve)):
+            raise
+        budget = math.inf
+    if budget:
+        require_room(partitions, problem, n_atoms, settings.stepping.first_width)
+    return budget

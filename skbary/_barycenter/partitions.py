@@ -7,7 +7,7 @@ from functools import partial
 from skbary._barycenter.settings import Settings
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Local, Resident, Threads
-from skbary._solvers.problem import Partition, Problem
+from skbary._solvers.problem import Problem
 
 #: Below this many arcs, waking a thread for a partition costs more than it saves.
 _LEAST_ARCS = 100_000
@@ -19,10 +19,10 @@ _LEAST_INPUTS = 8
 
 @contextmanager
 def partitioned(
-    problem: Problem, n_atoms: int, settings: Settings, monitor: Monitor, whole: bool = False
-) -> Iterator[Resident[Partition]]:
-    """Give the partitions. If they stay `whole`, a machine has one, with all its threads."""
-    place = partial(_place, n_atoms=0 if whole else n_atoms)
+    problem: Problem, n_atoms: int, settings: Settings, monitor: Monitor, first_order: bool = False
+) -> Iterator[Resident[Problem]]:
+    """Give the partitions, which can be smaller for the `first_order` solver."""
+    place = partial(_place, n_atoms=n_atoms, least_inputs=1 if first_order else _LEAST_INPUTS)
     if settings.executor == "dask":
         from skbary._parallel.dask import Cluster
 
@@ -42,12 +42,12 @@ def _shares(problem: Problem, count: int) -> tuple[list[Problem], list[float]]:
     return pieces, [len(piece.batch.index) / len(problem.batch.index) for piece in pieces]
 
 
-def _place(problem: Problem, threads: Threads, n_atoms: int) -> Local[Partition]:
+def _place(problem: Problem, threads: Threads, n_atoms: int, least_inputs: int) -> Local[Problem]:
     count = min(
         max(_USUAL_COUNT, threads.count),
-        max(2, len(problem.batch) // _LEAST_INPUTS),
+        max(2, len(problem.batch) // least_inputs),
         len(problem.batch.index) * n_atoms // _LEAST_ARCS,
     )
-    pieces = problem.split(count - count % 2)
-    own = threads if len(pieces) == 1 else Threads()
-    return Local([Partition(piece, own) for piece in pieces], threads)
+    return Local(
+        problem.split(count if count == len(problem.batch) else count - count % 2), threads
+    )

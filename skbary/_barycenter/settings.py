@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Status
+from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.ipm.policy import Screening
 from skbary.backends import DLRM, SLRM, Backend
 from skbary.backends.builtin import Auto
@@ -23,6 +24,7 @@ class Settings:
     executor: str = "threads"
     n_threads: int = 1
     screening: Screening = field(default_factory=Screening)
+    stepping: Stepping = field(default_factory=Stepping)
 
     @property
     def backend(self) -> Backend:

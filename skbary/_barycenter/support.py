@@ -28,7 +28,7 @@ class SupportPlan(NamedTuple):
 
     #: The given points or the bins, or None where k-means or the closed form places the atoms.
     fixed: Floats | None
-    #: None for as many atoms as the exact answer on a line has.
+    #: None for as many atoms as the exact answer has, on a line or for a pair.
     n_atoms: int | None
     free: bool
     #: Whether the answer is a histogram on the samples' bins.
@@ -45,6 +45,7 @@ def plan_support(
     n_support: Any,
     free_support: Any,
     closed_form: bool,
+    one_plan: bool = False,
 ) -> SupportPlan:
     """Resolve the ``"auto"`` choices, and refuse the combinations that have no meaning."""
     kind = support if isinstance(support, str) else "points"
@@ -62,7 +63,7 @@ def plan_support(
             f"{', '.join(map(repr, NORMS))}."
         )
     count = None if isinstance(n_support, str) else int(n_support)
-    if free and closed_form and count is None and kind in ("auto", "kmeans"):
+    if free and (closed_form or one_plan) and count is None and kind in ("auto", "kmeans"):
         return SupportPlan(None, None, free, on_bins=False)
     if kind == "auto":
         kind = "bins" if batch.on_bins and count is None else "kmeans"

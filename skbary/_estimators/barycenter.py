@@ -13,7 +13,7 @@ from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from skbary._barycenter.embedding import displaced, embed, sparse_plans
-from skbary._barycenter.method import find_barycenter, has_closed_form
+from skbary._barycenter.method import find_barycenter, has_closed_form, has_one_plan
 from skbary._barycenter.settings import Settings, Solution
 from skbary._barycenter.support import plan_support, starting_atoms
 from skbary._estimators.base import DistributionEstimator
@@ -52,8 +52,9 @@ class BarycenterEstimator(
     """The exact Wasserstein barycenter of some distributions, with a certificate.
 
     Finds the distribution that minimises the weighted mean cost of optimal transport to the
-    samples, without entropic blur, by the interior-point method of Ge, Wang, Xiong and Ye,
-    *Interior-point Methods Strike Back* (NeurIPS 2019), or in closed form on a line.
+    samples, without entropic blur: by the interior-point method of Ge, Wang, Xiong and Ye,
+    *Interior-point Methods Strike Back* (NeurIPS 2019), by a first-order method where the samples
+    are large, or in closed form on a line.
 
     Each sample of `X` is a distribution: a row of a table of histograms, or a `Measure`, a
     ``(points, masses)`` pair or an ``(n_i, d)`` array in a list.
@@ -71,22 +72,24 @@ class BarycenterEstimator(
         Where the barycenter's atoms are, or where they start. "kmeans" clusters the pooled points
         by mass. "auto" is the bins for histograms, and k-means for clouds or a given `n_support`.
     n_support : int or "auto", default="auto"
-        The number of atoms for "kmeans". "auto" is the samples' mean size, at most 200; on a line
-        with free support, it is as many as the exact answer has.
+        The number of atoms for "kmeans". "auto" is the samples' mean size, at most 200. With free
+        support, on a line or for two samples, it is as many as the exact answer has.
     free_support : bool or "auto", default="auto"
         Whether to move the atoms too, which needs "sqeuclidean", "euclidean" or "cityblock".
         "auto" does so for clouds with ``support="auto"`` and such a metric.
     n_jumps : int or "auto", default="auto"
         How many escapes from local minima free support tries.
-    solver : {"auto", "slrm", "dlrm"} or backend, default="auto"
-        "auto" is the closed form on a line, and else the cheaper backend for each sample. Any
-        other value forces the interior-point method. See `skbary.backends`.
+    solver : {"auto", "halpern", "slrm", "dlrm"} or backend, default="auto"
+        "auto" takes a closed form where there is one, and else the solver that should be faster.
+        "halpern" forces the first-order solver, which suits large samples. Any other value forces
+        the interior-point method. See `skbary.backends`.
     presolve : bool, default=True
         Whether to solve on a screened part of the problem. The certificate covers all of it.
+        Without it, "auto" is the interior-point method on all arcs.
     tol : float, default=1e-7
         Stop when ``dual_gap_ <= tol``.
     max_iter : int, default=200
-        The most iterations for one linear program.
+        The most iterations for one linear program. The first-order solver counts restarts.
     max_time : float, default=None
         Seconds after which the fit ends with the best answer so far.
     output : {"distance", "embedding"}, default="distance"
@@ -119,9 +122,10 @@ class BarycenterEstimator(
     converged_ : bool
         Whether ``dual_gap_ <= tol``. If not, `fit` warns, and the bounds still hold.
     n_iter_ : int
-        The number of iterations.
+        The number of iterations, or of restarts.
     solver_ : str
-        "line", "slrm", "dlrm", "mixed", or the class name of a custom backend.
+        What ran: "line", "pair", "halpern", "slrm", "dlrm", "mixed" (both backends), or the class
+        name of a custom backend.
     history_ : structured ndarray
         A record for each iteration, with fields ``time`` (seconds), ``objective``,
         ``lower_bound`` and ``certified``: whether these two are proven bounds or estimates.
@@ -201,9 +205,9 @@ class BarycenterEstimator(
             reading, cost = self._read(X, reset=True)
             self._embeds(cost)
             with progress_bar(self.verbose, "Barycenter") as bar:
-                monitor.listener = partial(_show_gap, bar) if self.verbose else None
+                monitor.listener = partial(_show_gap, bar, monitor) if self.verbose else None
                 solution = self._solve(*_inputs(reading, sample_weight), cost, settings, monitor)
-                bar.set_postfix_str(f"objective={solution.objective:.8g}, gap={solution.gap:.1e}")
+                bar.set_postfix_str(_state(monitor, solution.objective, solution.gap))
             self.support_ = public_points(solution.atoms, reading.bins, cost)
             self.masses_ = solution.masses
             carried = self.masses_ > 0
@@ -348,10 +352,9 @@ class BarycenterEstimator(
     def _solve(
         self, batch: Batch, weights: Floats, cost: Cost, settings: Settings, monitor: Monitor
     ) -> Solution:
-        closed_form = has_closed_form(batch, cost, settings.solver)
-        plan = plan_support(
-            batch, weights, cost, self.support, self.n_support, self.free_support, closed_form
-        )
+        exact = has_closed_form(batch, cost, self.solver), has_one_plan(batch, self.solver)
+        options = self.support, self.n_support, self.free_support
+        plan = plan_support(batch, weights, cost, *options, *exact)
         seed = int(check_random_state(self.random_state).randint(np.iinfo(np.int32).max))
         atoms = starting_atoms(plan, batch, weights, seed)
         n_jumps = None if self.n_jumps == "auto" else int(self.n_jumps)
@@ -422,8 +425,13 @@ def _inputs(reading: Reading, sample_weight: ArrayLike | None) -> tuple[Batch, F
     return batch, normalised(totals)
 
 
-def _show_gap(bar: Any, record: Record) -> None:
+def _show_gap(bar: Any, monitor: Monitor, record: Record) -> None:
     """Advance the bar by an iteration."""
     gap = abs(record.objective - record.lower_bound) / (abs(record.objective) or 1.0)
-    bar.set_postfix_str(f"objective={record.objective:.8g}, gap={gap:.1e}", refresh=False)
+    bar.set_postfix_str(_state(monitor, record.objective, gap), refresh=False)
     bar.update()
+
+
+def _state(monitor: Monitor, objective: float, gap: float) -> str:
+    level = monitor.stage and f"level={monitor.stage}, "
+    return f"{level}objective={objective:.8g}, gap={gap:.1e}"

@@ -46,6 +46,10 @@ class Grid(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return tuple(np.diff(self.starts).tolist())
 
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
     def cells(self, points: Floats) -> Ints | None:
         """Return the flat position of each point, or None if any is off the grid."""
         cells = np.zeros(len(points), dtype=np.int64)
@@ -65,7 +69,7 @@ class GridCost(NormCost):
 
     def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
         shape = self.grid.shape
-        work = _ENTRIES_PER_CELL * len(shape) * math.prod(shape) * len(batch)
+        work = _ENTRIES_PER_CELL * len(shape) * self.grid.size * len(batch)
         if work < len(batch.index) * len(atoms):
             bins, cells = self.grid.cells(batch.pool), self.grid.cells(atoms)
             if bins is not None and cells is not None:
@@ -117,7 +121,7 @@ class GridTransform:
 
     def _apply(self, source: _Side, potentials: Floats, target: _Side, count: int) -> Cheapest:
         grid, n_ends = self._cost.grid, int(target.offsets[-1])
-        size, longest = math.prod(grid.shape), max(grid.shape)
+        size, longest = grid.size, max(grid.shape)
         given, field, envelope = (
             _Field(np.empty(n), np.empty(n, dtype=np.int64)) for n in (size, size, longest)
         )

@@ -90,7 +90,6 @@ class Cluster:
         #: Keys whose handles are gone. They travel with the next call.
         self._dropped: list[_Key] = []
         self.shares: Sequence[float] = []
-        self.n_partitions = 0
 
     def place(
         self,
@@ -113,13 +112,12 @@ class Cluster:
         )
         for address, actor, piece, share in workers:  # One at a time: pieces can be large.
             self._wait(actor.settle(piece, place, threads.get(address, 1), share))
-        self.n_partitions = sum(self.call("__len__", [(_Key(0),)] * len(self._actors)))
-        return Remote(self, _Key(0))
+        return Remote(self, _Key(0), sum(self.call("__len__", [(_Key(0),)] * len(self._actors))))
 
-    def keep(self, method: str, arguments: list[tuple[Any, ...]]) -> "Remote[Any]":
-        """Like `call`, but the results stay on the workers."""
+    def keep(self, method: str, arguments: list[tuple[Any, ...]], size: int) -> "Remote[Any]":
+        """Like `call`, but the results stay on the workers, as `size` partitions."""
         key = _Key(next(self._keys))
-        handle: Remote[Any] = Remote(self, key)
+        handle: Remote[Any] = Remote(self, key, size)
         weakref.finalize(handle, self._dropped.append, key)
         self.call(method, arguments, key)
         return handle
@@ -167,17 +165,20 @@ class Cluster:
 class Remote(Resident[Value]):
     """A handle on partitions that a cluster holds."""
 
-    def __init__(self, cluster: Cluster, key: _Key) -> None:
-        self._cluster, self.key = cluster, key
+    def __init__(self, cluster: Cluster, key: _Key, size: int) -> None:
+        self._cluster, self.key, self._size = cluster, key, size
 
     def __len__(self) -> int:
-        return self._cluster.n_partitions
+        return self._size
 
     def map(self, task: Callable[..., Result], *args: Any) -> "Remote[Result]":
-        return self._cluster.keep("map", self._for_all(task, *args))
+        return self._cluster.keep("map", self._for_all(task, *args), self._size)
 
     def sum(self, task: Callable[..., Any], *args: Any) -> Any:
         return reduce(add, self._cluster.call("sum", self._for_all(task, *args)))
+
+    def join(self, task: Callable[..., Result], *args: Any) -> "Remote[Result]":
+        return self._cluster.keep("join", self._for_all(task, *args), len(self._cluster.shares))
 
     def require_memory(self, each: float, spread: float, what: str, advice: str) -> None:
         shares = self._cluster.shares

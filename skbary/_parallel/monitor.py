@@ -41,6 +41,8 @@ class Monitor:
         self.max_time = math.inf if max_time is None else max_time
         self.listener = listener
         self.history: list[Record] = []
+        #: What is being solved, such as the size of a coarser grid.
+        self.stage = ""
         self._cancelled = threading.Event()
 
     @property
@@ -61,5 +63,9 @@ class Monitor:
 
     def record(self, objective: float, lower_bound: float, certified: bool) -> None:
         self.history.append(Record(self.elapsed, objective, lower_bound, certified))
+        self.show(self.history[-1])
+
+    def show(self, record: Record) -> None:
+        """Tell the listener of a record, which need not be part of the history."""
         if self.listener is not None:
-            self.listener(self.history[-1])
+            self.listener(record)

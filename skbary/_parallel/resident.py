@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any, Generic, TypeVar
 
 from skbary._native.memory import require_memory
+from skbary._native.threads import serial_blas
 
 Value = TypeVar("Value", covariant=True)
 Result = TypeVar("Result")
@@ -30,6 +31,10 @@ class Resident(ABC, Generic[Value]):
     @abstractmethod
     def sum(self, task: Callable[..., Any], *args: Any) -> Any:
         """Run a task on each partition, and `add` up the results in order."""
+
+    @abstractmethod
+    def join(self, task: Callable[..., Result], *args: Any) -> "Resident[Result]":
+        """Run ``task(values, threads, *args)`` once on each machine, and leave the result there."""
 
     @abstractmethod
     def require_memory(self, each: float, spread: float, what: str, advice: str) -> None:
@@ -65,8 +70,9 @@ class Threads:
         waiting = iter(range(len(items)))
 
         def serve() -> None:
-            for k in waiting:
-                results[k] = task(items[k])
+            with serial_blas():
+                for k in waiting:
+                    results[k] = task(items[k])
 
         others = [self._pool.submit(serve) for _ in range(min(self.count, len(items)) - 1)]
         try:
@@ -99,6 +105,9 @@ class Local(Resident[Value]):
 
     def sum(self, task: Callable[..., Any], *args: Any) -> Any:
         return reduce(add, self.map(task, *args).values)
+
+    def join(self, task: Callable[..., Result], *args: Any) -> "Local[Result]":
+        return Local([task(self.values, self._threads, *args)])
 
     def require_memory(self, each: float, spread: float, what: str, advice: str) -> None:
         require_memory(each * (1 + len(self)) + spread, what, advice)

@@ -20,7 +20,7 @@ from skbary._geometry.costs import Cost
 from skbary._geometry.transform import CTransform
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, even_runs
-from skbary._parallel.resident import Resident, Threads
+from skbary._parallel.resident import Resident
 from skbary._solvers.scale import Scale
 
 
@@ -40,6 +40,11 @@ class Problem(NamedTuple):
         masses = self.batch.masses * np.repeat(self.weights, self.batch.sizes)
         return float(masses.max() * len(masses))
 
+    def describe(self, n_atoms: int) -> str:
+        """Name the problem for a message."""
+        n_inputs, n_rows = len(self.batch), len(self.batch.index)
+        return f"A barycenter of {n_inputs:,} inputs with {n_rows:,} points on {n_atoms:,} atoms"
+
     def split(self, count: int) -> list["Problem"]:
         """Cut the inputs into at most `count` runs of like size. They keep their weights."""
         batch, weights, cost = self
@@ -49,13 +54,6 @@ class Problem(NamedTuple):
         return [Problem(batch.take(np.arange(*run)), weights[slice(*run)], cost) for run in runs]
 
 
-class Partition(NamedTuple):
-    """A run of the inputs, and the threads that are its alone."""
-
-    problem: Problem
-    threads: Threads
-
-
 @dataclass(frozen=True, eq=False)
 class Part:
     """A partition's share of a program."""
@@ -63,12 +61,11 @@ class Part:
     batch: Batch
     weights: Floats
     cost: Cost
-    threads: Threads
     atoms: Floats
 
     @classmethod
-    def of(cls, partition: Partition, atoms: Floats) -> "Part":
-        return cls(*partition.problem, partition.threads, atoms)
+    def of(cls, partition: Problem, atoms: Floats) -> "Part":
+        return cls(*partition, atoms)
 
     @cached_property
     def transform(self) -> CTransform:
@@ -84,7 +81,7 @@ class Program(NamedTuple):
     parts: Resident[Part]
 
     @classmethod
-    def of(cls, problem: Problem, partitions: Resident[Partition], atoms: Floats) -> "Program":
+    def of(cls, problem: Problem, partitions: Resident[Problem], atoms: Floats) -> "Program":
         scale = Scale.of(problem.batch, problem.weights, problem.cost, atoms)
         return cls(problem, atoms, scale, partitions.map(Part.of, atoms))
 

@@ -45,12 +45,22 @@ class Scale(NamedTuple):
         above = costs[::stride] - lowest[::stride, None]
         seconds = np.sort(np.where(above > 0, above, np.inf).min(axis=1))
         spacing = float(seconds[(len(seconds) - 1) // 2])
-        noise, rounding = noise_level(magnitude, spacing), _NOISE_OF_MEAN * magnitude
+        noise, rounding = _noise(magnitude, spacing), _NOISE_OF_MEAN * magnitude
         return cls(unit, min(spacing, unit), noise, rounding, int(by_atom.argmin()))
 
 
-def noise_level(mean_cost: float, spacing: float) -> float:
+def _noise(mean_cost: float, spacing: float) -> float:
     return min(_NOISE_OF_MEAN * mean_cost, _NOISE_OF_SPACING * spacing)
+
+
+def noise_of_inputs(batch: Batch, cost: Cost) -> float:
+    """Return the cost that counts as zero for atoms that are free, and so may all but coincide."""
+    points = batch.pool[batch.index[:: -(-len(batch.index) // (2 * _SAMPLED_ROWS))]]
+    costs = cost.table(points, points)
+    spacing = float(np.median(np.where(costs > 0, costs, np.inf).min(axis=1)))
+    # A coordinate's last digit, which is all that there is where the inputs are one point.
+    digit = EPS * np.median(np.abs(points), axis=0, keepdims=True)
+    return max(_noise(float(costs.mean()), spacing), cost.table(digit, -digit)[0, 0])
 
 
 def _sample(batch: Batch, weights: Floats, size: int) -> tuple[Floats, Floats]:

@@ -12,9 +12,9 @@ from skbary._barycenter.settings import Settings
 from skbary._geometry.arcs import ArcPlans
 from skbary._geometry.metrics import cost_for
 from skbary._parallel.monitor import Monitor, Status
-from skbary._parallel.resident import Local, Threads
+from skbary._parallel.resident import Local
 from skbary._solvers.ipm.variables import choose_all
-from skbary._solvers.problem import Partition, Problem, Program
+from skbary._solvers.problem import Problem, Program
 from skbary._solvers.protocol import Check, Draft, Progress, Proposal
 from tests.oracles import batch_of, highs_objective, rescore, synthetic
 
@@ -61,7 +61,7 @@ DRAWS = {
 @pytest.mark.parametrize("kind", DRAWS)
 def test_no_proposal_forges_a_bound(kind, spoilt):
     problem = Problem(batch_of(MEASURES), np.full(4, 0.25), cost_for("sqeuclidean"))
-    program = Program.of(problem, Local([Partition(problem, Threads())]), ATOMS)
+    program = Program.of(problem, Local([problem]), ATOMS)
     draws = dict.fromkeys(["masses", "potentials", "flows"], RNG.random) | {spoilt: DRAWS[kind]}
     solution = Loop(program, Settings(max_iter=5), Monitor()).run([Liar(program, **draws)])
     assert (solution.status, solution.path) == (Status.ITERATIONS, ("Liar",))

@@ -18,7 +18,7 @@ from skbary._native.memory import available_memory
 from skbary._parallel.dask import Cluster
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Local
-from skbary._solvers.problem import Partition
+from skbary._solvers.problem import Problem
 from tests.oracles import highs_objective, synthetic
 
 CLOUDS = synthetic(12, 10, seed=0)
@@ -40,7 +40,7 @@ def test_no_dask_is_a_clear_error(monkeypatch):
 def partitions_left(client):
     def count():
         gc.collect()
-        return sum(type(item) is Partition for item in gc.get_objects())
+        return sum(type(item) is Problem for item in gc.get_objects())
 
     deadline = time.monotonic() + 30  # Workers hear of a release a moment after the client.
     while (left := sum(client.run(count).values())) and time.monotonic() < deadline:
@@ -149,6 +149,17 @@ class TestOnCluster:
             for executor in ("threads", "dask")
         )
         assert remote.objective_ == pytest.approx(local.objective_, rel=1e-5)
+
+    def test_the_first_order_solver_gives_the_local_objective(self, client):
+        images = np.random.default_rng(1).random((4, 12, 12))
+        local, remote = (
+            BarycenterEstimator(bins="grid", solver="halpern", tol=1e-2, executor=executor)
+            for executor in ("threads", "dask")
+        )
+        assert remote.fit(images).objective_ == pytest.approx(
+            local.fit(images).objective_, rel=1e-6
+        )
+        assert (remote.solver_, remote.n_iter_) == ("halpern", local.n_iter_)
 
     def test_a_fit_may_itself_be_a_task(self, client):
         model = BarycenterEstimator(support=SUPPORT, executor="dask")

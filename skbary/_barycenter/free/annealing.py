@@ -16,7 +16,7 @@ from skbary._solvers.ipm.barrier import primal_barrier
 from skbary._solvers.ipm.dense import dense_newton
 from skbary._solvers.ipm.newton import Newton
 from skbary._solvers.ipm.predictor_corrector import predictor_corrector
-from skbary._solvers.problem import Partition, Problem, Program
+from skbary._solvers.problem import Problem, Program
 
 #: The barrier's first and last ``Σ X ∘ S``, as shares of the objective.
 _HOT, _COLD = 0.6, 0.04
@@ -30,7 +30,7 @@ class Annealing:
     def __init__(
         self,
         problem: Problem,
-        partitions: Resident[Partition],
+        partitions: Resident[Problem],
         settings: Settings,
         monitor: Monitor,
     ) -> None:

@@ -11,8 +11,8 @@ from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats
-from skbary._parallel.resident import Local, Threads
-from skbary._solvers.problem import Partition, Problem
+from skbary._parallel.resident import Local
+from skbary._solvers.problem import Problem
 from skbary._transport.pairs import transport_plans
 
 #: Steps of a free centre. Fewer slow the clustering down by more than they save.
@@ -28,7 +28,7 @@ def descend(batch: Batch, weights: Floats, cost: Cost, start: Centre) -> tuple[C
     Optimal plans give the atoms their best places, and the masses a gradient in their potentials.
     That is followed by mirror descent, more timidly after each step that fails.
     """
-    partition, best, rate = Partition(Problem(batch, weights, cost), Threads()), start, RATE
+    partition, best, rate = Problem(batch, weights, cost), start, RATE
     plans, atoms = transport_plans(batch, cost, *start), None
     for _ in range(FREE_STEPS):
         objective = weights @ plans.costs

@@ -13,7 +13,7 @@ from skbary._geometry.arcs import ArcPlans, Flows
 from skbary._geometry.costs import Average
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.resident import Resident
-from skbary._solvers.problem import Partition
+from skbary._solvers.problem import Problem
 
 #: Of each row of an interior plan, the arcs that count towards a median: the largest few.
 _VISIBLE = 3
@@ -30,8 +30,8 @@ class Served(NamedTuple):
     inputs: Ints
 
     @classmethod
-    def of(cls, partition: Partition, flows: Flows) -> "Served":
-        batch, weights, _ = partition.problem
+    def of(cls, partition: Problem, flows: Flows) -> "Served":
+        batch, weights, _ = partition
         inputs, points = batch.owners[flows.rows], batch.points_of(batch.index[flows.rows])
         return cls(points, flows.atoms, flows.masses * weights[inputs], inputs)
 
@@ -44,7 +44,7 @@ def move(served: Resident[Served], atoms: Floats, average: Average | None) -> Fl
 
 
 def move_interior(
-    partitions: Resident[Partition],
+    partitions: Resident[Problem],
     plans: Resident[ArcPlans],
     atoms: Floats,
     average: Average | None,
@@ -77,14 +77,14 @@ def _offset_sums(served: Served, atoms: Floats) -> tuple[Floats, Floats]:
     return sums, np.bincount(served_by, masses, len(atoms)).astype(np.float64)
 
 
-def _interior_sums(partition: Partition, plans: ArcPlans, origin: Floats) -> tuple[Floats, Floats]:
-    batch, weights, _ = partition.problem
+def _interior_sums(partition: Problem, plans: ArcPlans, origin: Floats) -> tuple[Floats, Floats]:
+    batch, weights, _ = partition
     weights = np.repeat(weights, batch.sizes)[:, None]
     sums = plans.matrix().T @ np.hstack([(batch.points - origin) * weights, weights])
     return sums[:, :-1], sums[:, -1]
 
 
-def _served_most(partition: Partition, plans: ArcPlans) -> Served:
+def _served_most(partition: Problem, plans: ArcPlans) -> Served:
     matrix = plans.matrix()
     count = min(_VISIBLE, matrix.shape[1])
     atoms = np.argpartition(-matrix, count - 1, axis=1)[:, :count].ravel()

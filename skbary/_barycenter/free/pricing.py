@@ -13,7 +13,7 @@ from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
 from skbary._native.arrays import Floats
 from skbary._parallel.resident import Resident
-from skbary._solvers.problem import Partition
+from skbary._solvers.problem import Problem
 from skbary._solvers.protocol import Prices
 
 #: Starts beyond one for each atom, and the alternations from each.
@@ -21,7 +21,7 @@ _EXTRA_STARTS, _STEPS = 64, 3
 
 
 def wanted_atoms(
-    partitions: Resident[Partition],
+    partitions: Resident[Problem],
     cost: Cost,
     solution: Solution,
     prices: Prices,
@@ -43,19 +43,19 @@ def wanted_atoms(
     return np.asarray(points[firsts[levels < -tol]])
 
 
-def _row_potentials(partition: Partition, f: Floats, atoms: Floats) -> Floats:
-    batch, _, cost = partition.problem
+def _row_potentials(partition: Problem, f: Floats, atoms: Floats) -> Floats:
+    batch, _, cost = partition
     return cost.c_transform(batch, atoms).to_rows(f).values
 
 
-def _reduced_costs(partition: Partition, g: Floats, points: Floats) -> Floats:
-    batch, weights, cost = partition.problem
+def _reduced_costs(partition: Problem, g: Floats, points: Floats) -> Floats:
+    batch, weights, cost = partition
     return weights @ cost.c_transform(batch, points).to_atoms(g).values
 
 
-def _cheapest_rows(partition: Partition, g: Floats, points: Floats) -> Served:
+def _cheapest_rows(partition: Problem, g: Floats, points: Floats) -> Served:
     """Let each point serve, in each input, the row that attains its reduced cost."""
-    batch, _, cost = partition.problem
+    batch, _, cost = partition
     rows = cost.c_transform(batch, points).to_atoms(g, 1).places.ravel()
     atoms = np.tile(np.arange(len(points)), len(batch))
     return Served.of(partition, Flows(rows, atoms, np.ones(len(rows))))

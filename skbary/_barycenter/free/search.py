@@ -13,12 +13,12 @@ from skbary._barycenter.free.pricing import wanted_atoms
 from skbary._barycenter.free.splitting import split
 from skbary._barycenter.settings import Settings, Solution
 from skbary._geometry.arcs import Flows
-from skbary._native.arrays import EPS, Floats
+from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
-from skbary._solvers.problem import Partition, Problem
+from skbary._solvers.problem import Problem
 from skbary._solvers.protocol import Prices
-from skbary._solvers.scale import noise_level
+from skbary._solvers.scale import noise_of_inputs
 from skbary._transport.pairs import Plans, transport_plans
 
 #: Moves at fixed masses: in the first phase, which runs to its end, and between other phases.
@@ -33,8 +33,6 @@ _IDLE_ROUNDS = 3
 _GAIN, _SMALL_GAIN, _FULL = 5e-4, 5e-6, 0.9
 #: With up to this many arcs a round takes so little time that any gain is worth it.
 _TINY = 2000
-#: The points from which the scale of the inputs is estimated.
-_SAMPLED_POINTS = 64
 
 
 class Candidate(NamedTuple):
@@ -52,14 +50,14 @@ class Search:
     def __init__(
         self,
         problem: Problem,
-        partitions: Resident[Partition],
+        partitions: Resident[Problem],
         settings: Settings,
         monitor: Monitor,
         solve: Callable[[Floats, Floats], tuple[Solution, Prices]],
     ) -> None:
         self.problem, self.partitions, self.solve = problem, partitions, solve
         self.settings, self.monitor = settings, monitor
-        self.noise, self.n_iter = _noise_level(problem), 0
+        self.noise, self.n_iter = noise_of_inputs(problem.batch, problem.cost), 0
 
     def useful_atoms(self, n_atoms: int) -> int:
         """Some optimum has at most ``Σ n − N + 1`` atoms. Twice as many leave room to search."""
@@ -159,16 +157,16 @@ class Search:
         self.monitor.record(cost, math.nan, certified=False)
 
 
-def _optimal_plans(partition: Partition, atoms: Floats, masses: Floats) -> Plans:
-    batch, _, cost = partition.problem
+def _optimal_plans(partition: Problem, atoms: Floats, masses: Floats) -> Plans:
+    batch, _, cost = partition
     return transport_plans(batch, cost, atoms, masses)
 
 
-def _cost(partition: Partition, plans: Plans) -> float:
-    return float(partition.problem.weights @ plans.costs)
+def _cost(partition: Problem, plans: Plans) -> float:
+    return float(partition.weights @ plans.costs)
 
 
-def _served(partition: Partition, plans: Plans) -> Served:
+def _served(partition: Problem, plans: Plans) -> Served:
     return Served.of(partition, Flows(plans.rows, plans.atoms, plans.flows))
 
 
@@ -176,14 +174,3 @@ def _distinct(atoms: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """Drop the atoms without mass, and merge those that coincide."""
     atoms, places = np.unique(atoms[masses > 0], axis=0, return_inverse=True)
     return atoms, np.bincount(places.ravel(), masses[masses > 0]).astype(np.float64)
-
-
-def _noise_level(problem: Problem) -> float:
-    """Return the cost that counts as zero. Atoms may all but coincide, so the inputs set it."""
-    batch = problem.batch
-    points = batch.pool[batch.index[:: -(-len(batch.index) // _SAMPLED_POINTS)]]
-    costs = problem.cost.table(points, points)
-    spacing = float(np.median(np.where(costs > 0, costs, np.inf).min(axis=1)))
-    # A coordinate's last digit, which is all that there is where the inputs are one point.
-    digit = EPS * np.median(np.abs(points), axis=0, keepdims=True)
-    return max(noise_level(float(costs.mean()), spacing), problem.cost.table(digit, -digit)[0, 0])

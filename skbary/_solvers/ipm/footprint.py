@@ -14,7 +14,7 @@ _DOUBLE = 8
 
 _ADVICE = (
     "Use fewer atoms (coarser bins, or support='kmeans' with a smaller n_support), fewer or "
-    "smaller inputs, presolve=True, or executor='dask' with more workers."
+    "smaller inputs, solver='auto' with presolve=True, or executor='dask' with more workers."
 )
 
 
@@ -37,8 +37,6 @@ def check_room(
     plans = (3.25 if width is None else 5) * arcs.sum()
     vectors = len(sizes) * (4 * m + 3 * n_atoms) + 10 * sizes.sum()
     scratch = 1.5 * m * m + 3 * sizes.max() * n_atoms
-    what = (
-        f"A barycenter of {len(sizes):,} inputs with {sizes.sum():,.0f} points on {n_atoms:,} atoms"
-    )
+    what = problem.describe(n_atoms)
     spread = plans + factors.sum() + vectors
     partitions.require_memory(_DOUBLE * scratch, _DOUBLE * spread, what, _ADVICE)

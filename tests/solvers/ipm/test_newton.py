@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 from skbary._geometry.metrics import cost_for
-from skbary._parallel.resident import Local, Threads
+from skbary._parallel.resident import Local
 from skbary._solvers.ipm.dense import dense_newton
 from skbary._solvers.ipm.passes import AFFINE, CENTRE, REFINE
-from skbary._solvers.problem import Partition, Problem, Program
+from skbary._solvers.problem import Problem, Program
 from skbary.backends import DLRM, SLRM
 from skbary.backends.builtin import Auto
 from tests.oracles import batch_of, synthetic
@@ -45,7 +45,7 @@ def test_predictor_and_corrector_match_a_dense_solve(backend, proximal_weight):
     batch = batch_of([synthetic(1, n, seed=n)[0] for n in SIZES])
     problem = Problem(batch, np.array([0.2, 0.3, 0.5]), cost_for("sqeuclidean"))
     atoms = np.random.default_rng(0).normal(size=(M, 3))
-    program = Program.of(problem, Local([Partition(problem, Threads())]), atoms)
+    program = Program.of(problem, Local([problem]), atoms)
     newton = dense_newton(program, backend)
     newton.start(0.5)
     [variables] = newton.variables.values

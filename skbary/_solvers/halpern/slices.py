@@ -1,0 +1,51 @@
+"""Laying arcs out so that each lane of a vector works on a row of its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, offsets_of, padded
+
+#: Rows are sorted by their number of arcs within runs of this many, which keeps neighbours near.
+_SORTED_ROWS = 512
+
+
+class Slices(NamedTuple):
+    """A *slice* is one row for each lane, from one input, with the rows' k-th arcs side by side."""
+
+    #: Slice ``s`` owns the entries ``starts[s]:starts[s + 1]``.
+    starts: Ints
+    #: Input ``t`` owns the slices ``firsts[t]:firsts[t + 1]``.
+    firsts: Ints
+    #: Each row's lane, counted over all slices, and each arc's entry.
+    lanes: Ints
+    entries: Ints
+
+    @classmethod
+    def of(cls, offsets: Ints, counts: Ints) -> "Slices":
+        """Lay out ``counts[j]`` arcs for each row of the inputs that `offsets` bounds."""
+        sizes = np.diff(offsets)
+        corners, firsts = np.repeat(offsets[:-1], sizes), offsets_of(padded(sizes))
+        ranks = np.arange(offsets[-1]) - corners
+        keys = (corners + ranks // _SORTED_ROWS) * (counts.max() + 1) - counts
+        lanes, widths = np.empty_like(ranks), np.zeros(firsts[-1], dtype=np.int64)
+        lanes[keys.argsort(kind="stable")] = np.repeat(firsts[:-1], sizes) + ranks
+        widths[lanes] = counts
+        starts = offsets_of(LANES * widths[::LANES])
+        heads = starts[lanes // LANES] + lanes % LANES - LANES * offsets_of(counts)[:-1]
+        entries = np.repeat(heads, counts) + np.arange(0, LANES * counts.sum(), LANES)
+        return cls(starts, firsts // LANES, lanes, entries)
+
+    def by_row(self, values: Floats) -> Floats:
+        """Put a value for each row in its lane, and zeros in the idle lanes."""
+        out = aligned_zeros(LANES * (len(self.starts) - 1))
+        out[self.lanes] = values
+        return out
+
+    def by_arc(self, values: Floats, fill: float) -> Floats:
+        """Put a value for each arc in its entry. An idle lane gets one arc, of the value zero."""
+        out = aligned_zeros(self.starts[-1])
+        out.fill(fill)
+        out.reshape(-1, LANES)[self.starts[:-1] // LANES] = 0.0
+        out[self.entries] = values
+        return out

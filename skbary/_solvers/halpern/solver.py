@@ -1,0 +1,146 @@
+"""The restarts: new arcs, new step sizes, and a guess at the gap."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skbary._parallel.monitor import Monitor, Status
+from skbary._parallel.resident import Resident
+from skbary._solvers.halpern import restart
+from skbary._solvers.halpern.epoch import Epoch, Figures
+from skbary._solvers.halpern.policy import Stepping
+from skbary._solvers.halpern.restart import Iterate
+from skbary._solvers.halpern.stepper import Stepper
+from skbary._solvers.problem import Problem, Program
+from skbary._solvers.protocol import Check, Progress, Proposal, Verdict
+
+#: Entries that the steps pass over between two looks at the clock: a twentieth of a second.
+_ENTRIES_PER_CALL = 30_000_000
+#: Restarts of full length without progress, after which floating point is taken to have given out.
+_PATIENCE = 10
+#: The bytes for each arc and for each potential, at the peak of a restart.
+_ARC_BYTES, _POTENTIAL_BYTES = 150, 120
+
+_ADVICE = "Use fewer atoms (coarser bins), fewer inputs, or executor='dask' with more workers."
+
+
+def require_room(partitions: Resident[Any], problem: Problem, n_atoms: int, width: int) -> None:
+    """Raise `MemoryError` unless a restart fits, with `width` new arcs for each row."""
+    n_arcs = len(problem.batch.index) * min(width + 2, n_atoms)
+    size = _ARC_BYTES * n_arcs + _POTENTIAL_BYTES * len(problem.batch) * n_atoms
+    partitions.require_memory(0, size, problem.describe(n_atoms), _ADVICE)
+
+
+class Halpern:
+    """One step of this solver is one epoch. It stops after `budget` entries have been passed over.
+
+    Where its arcs allow no feasible plans, the potentials run off. Pricing shows that as a loss in
+    the bound, and the epoch is then done again, shorter and on more arcs.
+    """
+
+    name = "halpern"
+
+    def __init__(
+        self,
+        program: Program,
+        tol: float,
+        policy: Stepping,
+        monitor: Monitor,
+        budget: float = math.inf,
+    ) -> None:
+        self._program, self._tol, self._policy, self._monitor = program, tol, policy, monitor
+        self._budget, self._width, self._n_steps = budget, policy.first_width, policy.first_steps
+        self._sigma = policy.sigma / program.scale.spacing
+        self._infeasibility_cost = policy.infeasibility_cost * program.scale.spacing
+        #: Where the epoch starts, with its bound over all arcs, and where it has ended.
+        self._anchor: Resident[Iterate] | None = None
+        self._anchor_bound = -math.inf
+        self._iterate: Resident[Iterate] | None = None
+        self._figures: Figures | None = None
+        self._kept, self._check = np.arange(0), Check.NONE
+        self._least_gap, self._idle_restarts = math.inf, 0
+
+    def widen(self, verdict: Verdict) -> Status:
+        (bound, f, imbalance), figures = verdict.prices, self._figures
+        if self._iterate is None or figures is None:
+            self._anchor, self._anchor_bound = f.map(Iterate.start, imbalance, verdict.flows), bound
+            return Status.RUNNING
+        if self._check is Check.RESCORE and figures.infeasibility > 0:
+            unexplained = verdict.upper - verdict.lower - figures.slack
+            cost = max(unexplained / figures.infeasibility, self._infeasibility_cost)
+            self._infeasibility_cost = 1.5 * cost
+        if self._adapt(figures, bound):
+            used = np.zeros(len(imbalance), dtype=bool)
+            used[self._kept] = figures.received > 0
+            self._anchor = self._iterate.map(Iterate.rebalanced, f, imbalance, used)
+            self._anchor_bound = bound
+        if self._idle_restarts > _PATIENCE:
+            return Status.ROUNDING
+        return Status.RUNNING if self._budget > 0 else Status.ITERATIONS
+
+    def step(self) -> Progress:
+        epochs = self._open()
+        stiffness, size = epochs.sum(Epoch.stiffness)
+        steppers = epochs.join(Stepper, stiffness)
+        (self._run_alone if len(steppers) == 1 else self._run_coupled)(steppers, size)
+        steppers.sum(Stepper.finish)
+        self._budget -= size * self._n_steps
+        self._iterate = epochs.map(Epoch.iterate)
+        self._figures = figures = Figures(*epochs.sum(Epoch.measure))
+        gap = abs(figures.slack) + self._infeasibility_cost * figures.infeasibility
+        if gap < 0.9 * self._least_gap:
+            self._least_gap, self._idle_restarts = gap, 0
+        self._idle_restarts += self._n_steps == self._policy.most_steps
+        goal = max(self._tol * abs(figures.bound), self._program.scale.noise)
+        ripe = gap <= goal or self._idle_restarts > _PATIENCE or self._budget <= 0
+        self._check = Check.RESCORE if ripe else Check.PRICE
+        return Progress(figures.bound + gap, figures.bound, self._check)
+
+    def propose(self) -> Proposal:
+        assert self._figures is not None
+        drafts = self._program.parts.map(restart.draft, self._iterate)
+        return Proposal(self._kept, self._figures.masses, drafts, interior=False)
+
+    def _adapt(self, figures: Figures, bound: float) -> bool:
+        """Set the next epoch's width, length and step size. Tell whether this one is to stand."""
+        policy, scale = self._policy, self._program.scale
+        loss = figures.bound - bound - scale.rounding
+        stake = max(figures.bound - self._anchor_bound, abs(figures.slack))
+        if not loss <= stake:
+            self._width, self._n_steps = 2 * self._width, max(self._n_steps // 2, 1)
+            return False
+        if loss > stake / 2:
+            self._width += 2
+        elif loss <= stake / 20:
+            self._width = max(self._width * 3 // 4, policy.least_width)
+        self._n_steps = min(math.ceil(policy.growth * self._n_steps), policy.most_steps)
+        if figures.primal_move > 0 and figures.dual_move > 0:
+            # Half-way, in logarithms, to the step size at which both would have moved equally far.
+            self._sigma *= np.clip(figures.primal_move / figures.dual_move, 1 / 16, 16) ** 0.25
+        return True
+
+    def _open(self) -> Resident[Epoch]:
+        """Choose the arcs, and lay them out."""
+        (problem, atoms, _, parts), anchor = self._program, self._anchor
+        assert anchor is not None
+        self._width = width = min(self._width, len(atoms))
+        require_room(parts, problem, len(atoms), width)
+        cheapest = parts.map(restart.cheapest_atoms, anchor, width)
+        self._kept = kept = np.flatnonzero(parts.sum(restart.wanted, anchor, cheapest))
+        arcs = parts.map(restart.choose_arcs, anchor, cheapest, kept, max(width // 2, 1))
+        return parts.map(Epoch, arcs, anchor, kept, self._sigma)
+
+    def _run_alone(self, steppers: Resident[Stepper], size: int) -> None:
+        done, last = 0, self._n_steps - 1
+        while done <= last:
+            last = done if self._monitor.expired else last
+            done = min(done + _ENTRIES_PER_CALL // size + 1, last + 1)
+            steppers.sum(Stepper.run, done, last)
+
+    def _run_coupled(self, steppers: Resident[Stepper], size: int) -> None:
+        step, last, pull = 0, self._n_steps - 1, None
+        while step <= last:
+            last = step if self._monitor.expired else last
+            pull, step = steppers.sum(Stepper.exchange, pull, step, last).copy(), step + 1
+        steppers.sum(Stepper.exchange, pull, step, last)
