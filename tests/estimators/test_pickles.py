@@ -1,5 +1,6 @@
 """Saved models. The files in `fixtures` must load in every later release: never regenerate them."""
 
+import inspect
 import io
 import pickle
 from pathlib import Path
@@ -45,6 +46,14 @@ def test_a_pickle_holds_public_names_and_no_training_set(model, X):
     assert len(data) < X.nbytes / 4
     loaded = PublicUnpickler(io.BytesIO(data)).load()
     assert_array_equal(loaded.transform(X[:5]), model.transform(X[:5]))
+
+
+@pytest.mark.parametrize("name", skbary.__all__)
+def test_a_public_object_shows_its_source_and_pickles_by_its_public_name(name):
+    item = getattr(skbary, name)
+    assert f"{'class' if isinstance(item, type) else 'def'} {name}" in inspect.getsource(item)
+    for protocol in range(3, pickle.HIGHEST_PROTOCOL + 1):
+        assert PublicUnpickler(io.BytesIO(pickle.dumps(item, protocol))).load() is item
 
 
 def test_a_later_format_is_refused(monkeypatch):
