@@ -12,8 +12,8 @@ from skbary._estimators.validation import check_number, n_threads
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
 from skbary._parallel.workers import start_workers
+from skbary._search.collection import Collection
 from skbary._search.pairwise import cost_matrix
-from skbary._search.samples import Problem
 
 
 def wasserstein_distances(
@@ -69,7 +69,7 @@ def wasserstein_distances(
     n_pairs = len(batch) * (len(batch) + 1) // 2 if symmetric else len(batch) * len(centres)
     with (
         progress_bar(verbose, "Distances", n_pairs) as bar,
-        start_workers(Problem.of(batch, cost), n_jobs) as workers,
+        start_workers(Collection.of(batch, cost), n_jobs) as workers,
     ):
         costs = cost_matrix(workers, centres, symmetric=symmetric, tick=bar.update)
     return cost.distances(costs)

@@ -13,6 +13,9 @@ from skbary._native.arrays import Floats, Ints, even_runs, pad, padded
 
 Average = Literal["mean", "geometric median", "median"]
 
+#: In about linear time, by matrix products, or by computing every cost.
+Pricing = Literal["linear", "products", "table"]
+
 #: Arcs that share a table where single costs cannot be had. Larger tables are mostly waste.
 _ARCS_PER_TABLE = 512
 
@@ -72,6 +75,11 @@ class Cost(ABC):
         return False
 
     @property
+    def forbids(self) -> bool:
+        """Whether a cost may be infinite, which forbids that move."""
+        return False
+
+    @property
     def movable(self) -> bool:
         return self.average is not None
 
@@ -84,9 +92,9 @@ class Cost(ABC):
         """Tell whether transport has the quantile closed form."""
         return self.movable and batch.dim == 1
 
-    def prices_quickly(self, dim: int) -> bool:
-        """Tell whether a c-transform takes about linear time, and not a step for each arc."""
-        return False
+    def pricing(self, dim: int) -> Pricing:
+        """Tell how a large c-transform is done between points of some dimension."""
+        return "table"
 
     def distances(self, transport_costs: Floats) -> Floats:
         """Turn transport costs into distances: W2 under squared cost, else the costs themselves."""
@@ -97,15 +105,22 @@ class Cost(ABC):
         """Return the ``(len(points), len(atoms))`` costs, unchecked."""
 
     def table(self, points: Floats, atoms: Floats) -> Floats:
-        """Return the ``(len(points), len(atoms))`` costs, all finite."""
+        """Return the ``(len(points), len(atoms))`` costs: finite, but for forbidden moves."""
         costs = self.evaluate(points, atoms)
-        if not np.isfinite(costs).all():
-            point, atom = np.argwhere(~np.isfinite(costs))[0]
+        valid = costs > -np.inf if self.forbids else np.isfinite(costs)
+        if not valid.all():
+            point, atom = np.argwhere(~valid)[0]
             raise ValueError(
-                f"The ground cost between {atoms[atom]} and {points[point]} is "
-                f"{costs[point, atom]}. Costs must be finite: rescale the points or change metric."
+                f"The ground cost between {_brief(atoms[atom])} and {_brief(points[point])} is "
+                f"{costs[point, atom]}. {self._advice(points[point], atoms[atom])}"
             )
         return costs
+
+    def _advice(self, point: Floats, atom: Floats) -> str:
+        """Say what to do about a cost that is not valid."""
+        if self.forbids:
+            return "Costs must be finite, or inf for a forbidden move."
+        return "Costs must be finite: rescale the points or change metric."
 
     def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:
         """Return the cost between ``points[rows[k]]`` and ``atoms[columns[k]]``, for each ``k``."""
@@ -127,7 +142,7 @@ class Cost(ABC):
         """Return the size of the largest finite cost."""
         height = -(-BLOCK_ENTRIES // len(atoms))
         tables = (self.table(points[j : j + height], atoms) for j in range(0, len(points), height))
-        return max(float(np.abs(c).max(where=c < np.inf, initial=0.0)) for c in tables)
+        return max(map(largest_finite, tables))
 
     def coarsen(self, points: Floats, masses: Floats) -> Groups:
         """Merge points of positive mass with their neighbours, in groups of at most `GROUP`."""
@@ -143,3 +158,12 @@ class Cost(ABC):
         for first, last in even_runs(batch.sizes, n_blocks):
             points, index = batch.distinct_points(batch.offsets[first], batch.offsets[last])
             yield Block(first, last, pad(self.table(points, atoms), np.inf), index)
+
+
+def largest_finite(costs: Floats) -> float:
+    """Return the size of the largest finite cost, or 1 if all are zero."""
+    return float(np.abs(costs).max(where=costs < np.inf, initial=0.0)) or 1.0
+
+
+def _brief(point: Floats) -> str:
+    return np.array2string(point, threshold=6, edgeitems=2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,17 @@ from skbary._geometry.grid import Grid, GridCost
 from skbary._geometry.norms import NORMS
 from skbary._native.arrays import Floats, Ints
 
+#: Sums of larger costs overflow, so they stand for infinity, as after ``np.nan_to_num``.
+_FORBIDDING = 1e305
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class NamedCost(Cost):
     """A metric that ``cdist`` knows."""
 
     name: str
+    #: The bins of histograms, by which an error can name one.
+    bins: Floats | None = None
 
     @property
     def symmetric(self) -> bool:
@@ -30,12 +36,27 @@ class NamedCost(Cost):
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         return np.asarray(cdist(points, atoms, self.name))
 
+    def _advice(self, point: Floats, atom: Floats) -> str:
+        for end in point, atom:
+            if not end.any() or (self.name == "correlation" and np.ptp(end) == 0):
+                found = np.flatnonzero(self.bins is not None and (self.bins == end).all(axis=1))
+                return (
+                    f"{f'The point of bin {found[0]}' if len(found) else 'One point'} is "
+                    f"{'a constant' if end.any() else 'the zero'} vector, for which "
+                    f"metric={self.name!r} is not defined. Drop it, or change metric."
+                )
+        return super()._advice(point, atom)
+
 
 @dataclass(frozen=True, eq=False)
 class FunctionCost(Cost):
     """A callable ``(atoms, points) -> (len(atoms), len(points))``."""
 
     function: Callable[[Floats, Floats], Any]
+
+    @property
+    def forbids(self) -> bool:
+        return True
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         costs = np.asarray(self.function(atoms.copy(), points.copy()), dtype=np.float64)
@@ -44,7 +65,7 @@ class FunctionCost(Cost):
                 f"metric(A, B) must return an array of shape (len(A), len(B)) = "
                 f"{(len(atoms), len(points))}, got {costs.shape}."
             )
-        return costs.T
+        return as_forbidden(costs).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +82,28 @@ class MatrixCost(Cost):
     def symmetric(self) -> bool:
         return np.array_equal(self.matrix, self.matrix.T)
 
+    @cached_property
+    def nonnegative(self) -> bool:
+        return bool(self.matrix.min() >= 0)
+
+    @cached_property
+    def forbids(self) -> bool:
+        return bool(self.matrix.max() == np.inf)
+
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
-        return np.asarray(self.matrix[np.ix_(_numbers(atoms), _numbers(points))].T)
+        return np.asarray(self.matrix[np.ix_(numbers_of(atoms), numbers_of(points))].T)
 
     def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:
-        return np.asarray(self.matrix[_numbers(atoms)[columns], _numbers(points)[rows]])
+        return np.asarray(self.matrix[numbers_of(atoms)[columns], numbers_of(points)[rows]])
 
 
-def _numbers(bins: Floats) -> Ints:
+def as_forbidden(costs: Floats) -> Floats:
+    """Return costs with infinity in place of those that are too large to add up."""
+    huge = costs > _FORBIDDING
+    return np.where(huge, np.inf, costs) if huge.any() else costs
+
+
+def numbers_of(bins: Floats) -> Ints:
     return bins[:, 0].astype(np.int64)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skbary._geometry.costs import Average, Cost, Groups
+from skbary._geometry.costs import Average, Cost, Groups, Pricing
 from skbary._geometry.kdtree import TreeSearch
 from skbary._geometry.products import ProductSearch
 from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, Search, SearchTransform
@@ -46,8 +46,8 @@ class NormCost(Cost):
         """Whether the cost is a sum over the axes."""
         return not self.root
 
-    def prices_quickly(self, dim: int) -> bool:
-        return dim <= _TREE_DIM
+    def pricing(self, dim: int) -> Pricing:
+        return "linear" if dim <= _TREE_DIM else "products" if self.power == 2 else "table"
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         return np.asarray(cdist(points, atoms, self.name))
@@ -63,10 +63,10 @@ class NormCost(Cost):
         return np.sqrt(costs) if self.root else costs
 
     def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
-        n_rows, few = len(batch.index), batch.dim <= _TREE_DIM
+        n_rows = len(batch.index)
         one_table = min(len(batch.pool), n_rows) * len(atoms) <= BLOCK_ENTRIES
         small = n_rows * len(atoms) < _SEARCHED_ARCS * len(batch)
-        if one_table or small or not (few or self.power == 2):
+        if one_table or small or self.pricing(batch.dim) == "table":
             return super().c_transform(batch, atoms)
         if max(max(x.max(), -x.min()) for x in (batch.pool, atoms)) > _SAFE_COORDINATE:
             return super().c_transform(batch, atoms)

@@ -83,10 +83,15 @@ class Strip(NamedTuple):
 class TableTransform:
     """Passes over the costs strip by strip. A table that is one strip is computed only once."""
 
-    def __init__(self, table: Callable[[Floats, Floats], Floats], batch: Batch, atoms: Floats):
+    def __init__(
+        self,
+        table: Callable[[Floats, Floats], Floats],
+        batch: Batch,
+        atoms: Floats,
+        whole: Strip | None = None,
+    ) -> None:
         self._table, self._batch, self._atoms = table, batch, atoms
-        self._owners = batch.owners
-        self._whole: Strip | None = None
+        self._owners, self._whole = batch.owners, whole
 
     def to_rows(self, f: Floats, count: int = 0) -> Cheapest:
         n_rows, f = len(self._owners), pad(f)
@@ -108,7 +113,7 @@ class TableTransform:
 
     def _strips(self) -> Iterable[Strip]:
         n_rows, height = len(self._owners), -(-BLOCK_ENTRIES // padded(len(self._atoms)))
-        if min(n_rows, len(self._batch.pool)) > height:
+        if self._whole is None and min(n_rows, len(self._batch.pool)) > height:
             return (self._strip(start, start + height) for start in range(0, n_rows, height))
         self._whole = self._whole or self._strip(0, n_rows)
         return [self._whole]

@@ -13,6 +13,7 @@ import numpy as np
 from skbary._native.arrays import EPS, LANES, Floats, Ints
 from skbary._native.jit import helper, kernel
 from skbary._native.lanes import if_less, least, load, maximum, minimum, splat, store
+from skbary._transport.sparse.simplex import CRUMB_SHARE
 from skbary._transport.tree import (
     COST,
     FLOW,
@@ -80,7 +81,8 @@ def _start(tree: Tree, table: Floats, index: Ints, supply: Floats, demand: Float
     """Send each point to the atoms with room left that are cheapest at the safe potentials.
 
     A node hangs from the one that exhausts it. On a tie the atom goes first, so that arcs without
-    flow lead up. The last point fills every atom, and the last atom takes what rounding leaves.
+    flow lead up. The last point fills every atom. It is the heaviest, so it takes what rounding
+    leaves, and the lightest point or atom still gets its own mass.
 
     The late points fare worst. Taken in a scattered order, they lie all over an image and in every
     block that is priced, which saves up to two thirds of the pivots.
@@ -89,6 +91,8 @@ def _start(tree: Tree, table: Floats, index: Ints, supply: Floats, demand: Float
     for i in range(n_open):
         values[MASS, i] = demand[i]
     atom, arc, j, stride = 0, 0, 0, _scattering_stride(len(supply))
+    for k in range(len(supply)):
+        j = k if supply[k] > supply[j] else j
     for points_left in range(len(supply) - 1, -1, -1):
         j += stride if j + stride < len(supply) else stride - len(supply)
         left, row = supply[j], index[j]
@@ -100,7 +104,7 @@ def _start(tree: Tree, table: Floats, index: Ints, supply: Floats, demand: Float
             hang(tree, arc, atom, width + j, table[row, atom], room)
             values[SAFE, atom] = -np.inf
             left, arc, n_open = max(left - room, 0.0), arc + 1, n_open - 1
-        hang(tree, arc, width + j, atom, table[row, atom], left)
+        hang(tree, arc, width + j, atom, table[row, atom], left if points_left else max(room, 0.0))
         values[MASS, atom] -= left
         arc += 1
     schedule(tree, atom)
@@ -144,6 +148,7 @@ def _optimise(tree: Tree, table: Floats, index: Ints, max_pivots: int) -> bool:
             return True
         else:
             size, fresh = refresh(tree), True
+    refresh(tree)
     return False
 
 
@@ -174,9 +179,7 @@ def solve_samples(
             # A NaN, or a negative hint that overflows, would make an open atom look full.
             store(values, i, maximum(load(hints, t * width + i) if len(hints) else splat(0.0), 0.0))
         _start(tree, table, rows, supply, demand)
-        if not _optimise(tree, table, rows, pivots_per_node * n_nodes):
-            out.errors[t] = np.nan
-            continue
+        optimal = _optimise(tree, table, rows, pivots_per_node * n_nodes)
         weigh(tree, supply, demand)
         cost = size = noise = 0.0
         for arc in range(tree.n_arcs):
@@ -185,7 +188,8 @@ def solve_samples(
             # Less than this is the rounding of the masses, which a huge cost must not magnify.
             # An arc's flow is what either side of it leaves over, so the lighter side sets that.
             side = min(values[MASS, node], 2.0 - values[MASS, node])
-            if flow > 4 * EPS * max(side, n_nodes * min(supply[j], demand[atom])):
+            lighter = min(supply[j], demand[atom])
+            if flow > min(4 * EPS * max(side, n_nodes * lighter), CRUMB_SHARE * lighter):
                 cost += flow * values[COST, arc]
                 size += flow * abs(values[COST, arc])
                 noise += flow * (values[NOISE, node] + values[NOISE, parent])
@@ -193,7 +197,7 @@ def solve_samples(
                     out.rows[n_kept], out.atoms[n_kept] = offsets[t] + j, atom
                     out.flows[n_kept] = flow
                     n_kept += 1
-        out.costs[t], out.errors[t] = cost, 2 * noise / max(size, 5e-324)
+        out.costs[t], out.errors[t] = cost, 2 * noise / max(size, 5e-324) if optimal else np.nan
         if len(out.potentials):
             for i in range(n_atoms):
                 out.potentials[t, i] = values[POTENTIAL, i]

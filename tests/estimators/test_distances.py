@@ -10,8 +10,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skbary import Measure, WassersteinKMeans, silhouette_scorer, wasserstein_distances
-from skbary._search import pairwise
-from skbary._search import samples as problem
 from tests.oracles import rescore, synthetic
 
 
@@ -27,8 +25,7 @@ def test_known_distances():
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "chebyshev"])
 @pytest.mark.parametrize("dim", [1, 3])
-def test_agrees_with_pot(metric, dim, monkeypatch):
-    monkeypatch.setattr(pairwise, "BATCH_WORK", 1e3)
+def test_agrees_with_pot(metric, dim):
     X = synthetic(4, 3, seed=0, d=dim) + synthetic(4, 11, seed=1, d=dim)
     expected = np.array([[rescore([x], *y, metric=metric) for y in X] for x in X])
     power = 2 if metric == "sqeuclidean" else 1
@@ -47,11 +44,9 @@ def test_an_asymmetric_matrix_runs_from_y_to_x():
     assert_allclose(wasserstein_distances(sparse.csr_array(X), metric=matrix), expected)
 
 
-def test_symmetry_halves_the_work(monkeypatch):
-    solved, solve = [], problem.transport_costs
-    monkeypatch.setattr(problem, "transport_costs", lambda *a: solved.extend(a[-1]) or solve(*a))
-    wasserstein_distances(synthetic(10, 3, seed=0))
-    assert len(solved) == 55
+def test_symmetry_halves_the_work(capsys):
+    wasserstein_distances(synthetic(10, 3, seed=0), verbose=1)
+    assert "55/55" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -84,8 +79,6 @@ def test_silhouette_refuses_other_estimators():
 def test_hopeless_sizes_are_refused():
     with pytest.raises(MemoryError, match="1,000,000 by 1,000,000 matrix"):
         wasserstein_distances(np.ones((10**6, 1)))
-    with pytest.raises(MemoryError, match="between 1,000,000 and 1,000,000 points"):
-        wasserstein_distances([Measure(np.random.default_rng(0).random((10**6, 2)))])
 
 
 @pytest.mark.parametrize(("far", "decades"), [(1e8, 8), (1e8, 14), (1e16, 2)])

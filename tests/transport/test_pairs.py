@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from skbary import grid
 from skbary._geometry.metrics import cost_for
 from skbary._measures.batch import Batch
-from skbary._transport import pairs
+from skbary._transport import dense
 from skbary._transport.pairs import transport_costs, transport_plans
 
 
@@ -91,7 +91,7 @@ def test_huge_unused_costs_do_no_harm(huge, masses):
 
 
 def test_a_pair_that_is_not_solved_raises(monkeypatch):
-    monkeypatch.setattr(pairs, "PIVOTS_PER_NODE", 0)
+    monkeypatch.setattr(dense, "PIVOTS_PER_NODE", 0)
     masses = np.full(20, 0.05)
     problem = matrix_problem(np.random.default_rng(3).random((20, 20)), masses)
     with pytest.raises(RuntimeError, match="did not reach an optimal"):

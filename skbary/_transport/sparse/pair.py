@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbary._geometry.costs import Cost
+from skbary._geometry.costs import Cost, Pricing
+from skbary._geometry.tabled import TabledCost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 from skbary._transport.sparse.basis import Arcs
@@ -22,6 +23,10 @@ class Policy:
     #: The arcs that a pricing lists for each point, and the older ones that stay for each.
     listed: int = 4
     kept: int = 6
+    #: A point with this share of the mass needs many arcs, and gets them all.
+    heavy: float = 1 / 8
+    #: The most costs that are kept, where each pricing would compute them anew: 256 MiB.
+    table: int = 2**25
     #: The arcs that are priced before the best one enters.
     block: int = 64
     #: The steps of a kernel between looks at the clock: about a twentieth of a second.
@@ -52,6 +57,18 @@ class Pair(NamedTuple):
     @property
     def sample(self) -> Batch:
         return Batch(self.points, np.arange(self.n_rows), self.supply, np.array([0, self.n_rows]))
+
+    @property
+    def pricing(self) -> Pricing:
+        return self.cost.pricing(self.points.shape[1])
+
+    def tabulated(self, most: int) -> "Pair":
+        """Compute the costs once and for all, if each pricing would and they are few enough."""
+        if self.pricing != "table" or self.n_rows * len(self.atoms) > most:
+            return self
+        cost = TabledCost.of(self.cost, self.points, self.atoms)
+        rows, atoms = (np.arange(float(len(x)))[:, None] for x in (self.points, self.atoms))
+        return Pair(cost, rows, self.supply, atoms, self.demand)
 
     def arcs(self, rows: Ints, atoms: Ints) -> Arcs:
         """Return the arcs between some rows and atoms, with their costs."""

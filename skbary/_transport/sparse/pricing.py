@@ -18,7 +18,7 @@ class Proof(NamedTuple):
     bound: float
 
 
-class Pricing:
+class Pricer:
     """The arcs that may enter the tree, and the best proof so far."""
 
     def __init__(self, pair: Pair, arcs: Arcs, policy: Policy) -> None:
@@ -50,9 +50,12 @@ class Pricing:
         keys.append(old.rows.astype(np.int64) * m + old.atoms - n)
         if len(old.costs) > room:
             keys[-1] = keys[-1][np.argpartition(old.reduced(potentials), room)[:room]]
+        heavy = policy.heavy * self._pair.supply.sum()
+        keys += [j * m + np.arange(m) for j in np.flatnonzero(self._pair.supply > heavy)]
+        keys += [np.arange(n) * m + i for i in np.flatnonzero(self._pair.demand > heavy)]
         merged = np.sort(np.concatenate(keys))
         merged = merged[np.diff(merged, prepend=-1) > 0]
-        self.arcs = self._pair.arcs(*np.divmod(merged, m))
+        self.arcs = _open(self._pair.arcs(*np.divmod(merged, m)))
         return potentials
 
 

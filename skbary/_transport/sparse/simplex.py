@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbary._geometry.costs import FORBIDDEN_MASS
+from skbary._geometry.costs import FORBIDDEN_MASS, largest_finite
 from skbary._native.arrays import EPS, Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._transport.sparse.basis import NOISE, Arcs, Basis, optimise, refresh, weigh
 from skbary._transport.sparse.pair import Pair, Policy
-from skbary._transport.sparse.pricing import Pricing
+from skbary._transport.sparse.pricing import Pricer
 from skbary._transport.sparse.start import first_tree
 from skbary._transport.sparse.tour import Tour
 
@@ -26,6 +26,9 @@ ACCURACY = 1e-9
 
 #: A pair takes a few pivots per node. This many means that something is broken.
 PIVOTS_PER_NODE = 10_000
+
+#: No flow above this share of either end's mass is taken for rounding, however light that end is.
+CRUMB_SHARE = 2**-10
 
 #: The factor by which a cap that was too low is raised.
 _CAP_GROWTH = 64
@@ -56,18 +59,19 @@ class Simplex:
         policy: Policy,
     ) -> None:
         """Start from the `likely` arcs in their order, some `others`, and the atoms' potentials."""
+        pair = pair if monitor.expired else pair.tabulated(policy.table)
         self.pair, self._monitor, self._policy = pair, monitor, policy
-        self.pricing, potentials = Pricing(pair, others, policy), np.zeros(pair.n_nodes)
+        self.pricer, potentials = Pricer(pair, others, policy), np.zeros(pair.n_nodes)
         self._guess, self._pivots = f, 0
         if f is not None and not monitor.expired:
-            potentials, self._guess = self.pricing.widen(f), None
-        forest = first_tree(pair, likely, self.pricing.arcs, potentials)
+            potentials, self._guess = self.pricer.widen(f), None
+        forest = first_tree(pair, likely, self.pricer.arcs, potentials)
         self._basis = Basis.of(forest.parent, forest.flow, np.zeros(pair.n_nodes))
         self._tour, self._cap = Tour.empty(pair.n_nodes), math.inf
         nodes = np.flatnonzero(~forest.is_top)
         costs = self._basis.cost[nodes] = self._costs(nodes)
         if costs.max() == np.inf:
-            self._cap = 2 * _largest(np.concatenate([costs, self.pricing.arcs.costs]))
+            self._cap = 2 * largest_finite(np.concatenate([costs, self.pricer.arcs.costs]))
             np.minimum(self._basis.cost, self._cap, out=self._basis.cost)
         refresh(self._basis, self._tour, pair.n_rows)
 
@@ -80,17 +84,17 @@ class Simplex:
             if self._monitor.expired:
                 self._prove_hastily()
                 return Status.TIME
-            self.pricing.widen(-self._basis.potential[n:], self._basis.potential[:n])
+            self.pricer.widen(-self._basis.potential[n:], self._basis.potential[:n])
             priced_at = self._pivots
             if report is not None:
-                report(self.plan().cost, self.pricing.proof.bound)
+                report(self.plan().cost, self.pricer.proof.bound)
 
     def solve(self, tol: float, report: Report | None = None) -> Status:
         """Descend, with a cap on the tree's costs that is as low as it can be."""
         status, ceiling = self.descend(tol, report), math.inf
         nodes = self._carriers()
         if status is Status.SOLVED and not self._within(tol) and not self._is_sharp(nodes):
-            cap = 2 * _largest(self._basis.cost[nodes])
+            cap = 2 * largest_finite(self._basis.cost[nodes])
             if cap < self._basis.cost.max():
                 status = self._descend_under(cap, tol, report)
         while status is Status.SOLVED and self._cap < math.inf and not self._within(tol):
@@ -110,7 +114,7 @@ class Simplex:
             return status
         # Between nearly equal measures the cost is next to nothing, and an arc's sets the scale.
         sharp = self._is_sharp(self._carriers())
-        if sharp or self._is_sharp(self._carriers(), _typical(self.pricing.arcs.costs)):
+        if sharp or self._is_sharp(self._carriers(), _typical(self.pricer.arcs.costs)):
             return status
         return Status.ROUNDING
 
@@ -144,8 +148,7 @@ class Simplex:
         weigh(self._basis, below)
         side = np.minimum(below, below.max() - below)
         lighter = np.minimum(masses, masses[self._basis.parent])
-        # The marginals stay right to a share of each point's own mass.
-        crumb = np.minimum(4 * EPS * np.maximum(side, len(masses) * lighter), lighter / 2**10)
+        crumb = np.minimum(4 * EPS * np.maximum(side, len(masses) * lighter), CRUMB_SHARE * lighter)
         return np.flatnonzero(self._basis.flow > crumb)
 
     def _is_sharp(self, nodes: Ints, scale: float = 0.0) -> bool:
@@ -169,13 +172,13 @@ class Simplex:
             if self._cap == math.inf
             else self.plan().cost
         )
-        return cost - self.pricing.proof.bound <= tol * abs(cost) < math.inf
+        return cost - self.pricer.proof.bound <= tol * abs(cost) < math.inf
 
     def _pivot(self, tol: float) -> bool:
         """Solve on the arcs at hand, and tell if that was finished."""
         pair, at = self.pair, 0
         while at >= 0 and not self._monitor.expired and not self._within(tol):
-            arcs, block, budget = self.pricing.arcs, self._policy.block, self._policy.budget
+            arcs, block, budget = self.pricer.arcs, self._policy.block, self._policy.budget
             count, at = optimise(self._basis, self._tour, pair.n_rows, arcs, at, block, budget)
             self._pivots += count
             if self._pivots > PIVOTS_PER_NODE * pair.n_nodes:
@@ -185,14 +188,9 @@ class Simplex:
     def _prove_hastily(self) -> None:
         """Find a first bound when time is up, if that is quick or there is no other."""
         f = -self._basis.potential[self.pair.n_rows :] if self._guess is None else self._guess
-        quick = self._guess is not None and self.pair.cost.prices_quickly(self.pair.points.shape[1])
-        if quick or self.pricing.proof.bound == -math.inf:
-            self.pricing.prove(f)
-
-
-def _largest(costs: Floats) -> float:
-    """Return the size of the largest finite cost, or 1 if all are zero."""
-    return float(np.abs(costs).max(where=costs < np.inf, initial=0.0)) or 1.0
+        quick = self._guess is not None and self.pair.pricing == "linear"
+        if quick or self.pricer.proof.bound == -math.inf:
+            self.pricer.prove(f)
 
 
 def _typical(costs: Floats) -> float:

@@ -70,7 +70,7 @@ def solve_pair(
     status = simplex.solve(tol, report)
     total, rows, columns, flows = simplex.plan()
     potentials = np.empty(len(atoms))
-    potentials[live], g, bound = simplex.pricing.proof
+    potentials[live], g, bound = simplex.pricer.proof
     if len(live) < len(atoms):
         # An atom without mass takes the highest value that keeps the potentials feasible.
         highest = cost.c_transform(sample, atoms[masses <= 0]).to_atoms(g).values[0]
@@ -91,11 +91,12 @@ def _from_coarser(
         cost.coarsen(x, masses) if policy.lopsided * len(x) >= max(n, m) else _singly(x, masses)
         for x, masses in ((points, supply), (atoms, demand))
     )
-    coarse = _from_coarser(Pair(cost, *of_rows[:2], *of_atoms[:2]), None, tol, monitor, policy)
+    smaller = Pair(cost, *of_rows[:2], *of_atoms[:2])
+    coarse = _from_coarser(smaller, None, tol, monitor, policy)
     coarse.descend(tol)
     arcs = pair.arcs(*children(*coarse.leaves_first(), of_rows, of_atoms))
-    if f is None and (cost.prices_quickly(points.shape[1]) or not monitor.expired):
-        f = cost.c_transform(coarse.pair.sample, atoms).to_atoms(coarse.pricing.proof.g).values[0]
+    if f is None and (pair.pricing == "linear" or not monitor.expired):
+        f = cost.c_transform(smaller.sample, atoms).to_atoms(coarse.pricer.proof.g).values[0]
         f[f == np.inf] = 0.0
     return Simplex(pair, arcs, arcs, f, monitor, policy)
 

@@ -1,0 +1,165 @@
+"""Unequal totals, as a balanced problem with one spare point in each sample and one spare atom.
+
+Mass that goes to or comes from a spare is unmatched, and costs the price. Between spares it is
+free, so spares that fill both sides up to any `capacity` above the sum of the two totals leave the
+optimum as it is. Points get one more coordinate, which is 1 for a spare and 0 for the others.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbary._geometry.costs import Cost, Groups, Pricing
+from skbary._geometry.transform import Cheapest, CTransform
+from skbary._measures.batch import Batch
+from skbary._native.arrays import Bools, Floats, Ints, offsets_of
+
+
+def add_spare(points: Floats) -> Floats:
+    """Return points or atoms as a `SpareCost` takes them, with a spare at the end."""
+    marked = np.zeros((len(points) + 1, points.shape[1] + 1))
+    marked[:-1, :-1], marked[-1, -1] = points, 1.0
+    return marked
+
+
+def with_spares(batch: Batch, totals: Floats, capacity: float) -> tuple[Batch, Ints]:
+    """Give each sample its total, and a last row that fills it up, in units of `capacity`.
+
+    Also return each new row's place among the old ones, or −1 for a spare.
+    """
+    masses = batch.masses * np.repeat(totals / capacity, batch.sizes)
+    kept = np.flatnonzero(masses > 0)
+    ends = kept.searchsorted(batch.offsets[1:])
+    index = np.insert(batch.index[kept], ends, len(batch.pool))
+    masses = np.insert(masses[kept], ends, 1 - totals / capacity)
+    pool, offsets = add_spare(batch.pool), np.append(0, ends + np.arange(1, len(batch) + 1))
+    if not batch.on_bins:
+        pool, index = pool[index], np.arange(len(index))
+    return Batch(pool, index, masses, offsets, batch.on_bins), np.insert(kept, ends, -1)
+
+
+def _split(points: Floats) -> tuple[Bools, Floats]:
+    """Tell which points are real, and return those as the base cost takes them."""
+    real = points[:, -1] == 0
+    return real, np.ascontiguousarray(points[real, :-1])
+
+
+@dataclass(frozen=True, eq=False)
+class SpareCost(Cost):
+    """The `base` cost between real points, `price` to or from a spare, and 0 between spares."""
+
+    base: Cost
+    price: float
+
+    @property
+    def positional(self) -> bool:
+        return self.base.positional
+
+    @property
+    def symmetric(self) -> bool:
+        return self.base.symmetric
+
+    @property
+    def nonnegative(self) -> bool:
+        return self.base.nonnegative
+
+    @property
+    def forbids(self) -> bool:
+        return self.base.forbids
+
+    def pricing(self, dim: int) -> Pricing:
+        return self.base.pricing(dim - 1)
+
+    def distances(self, transport_costs: Floats) -> Floats:
+        return self.base.distances(transport_costs)
+
+    def evaluate(self, points: Floats, atoms: Floats) -> Floats:
+        (rows, x), (columns, y) = _split(points), _split(atoms)
+        costs = self.price * (rows[:, None] != columns)
+        if len(x) and len(y):
+            costs[np.outer(rows, columns)] = self.base.table(x, y).ravel()
+        return np.asarray(costs)
+
+    def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:
+        from_real, to_real = (points[:, -1] == 0)[rows], (atoms[:, -1] == 0)[columns]
+        costs, real = self.price * (from_real != to_real), np.flatnonzero(from_real & to_real)
+        if len(real):
+            (in_x, x), (in_y, y) = _split(points), _split(atoms)
+            j, i = (in_x.cumsum() - 1)[rows[real]], (in_y.cumsum() - 1)[columns[real]]
+            costs[real] = self.base.at_arcs(x, y, j, i)
+        return np.asarray(costs)
+
+    def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
+        if batch.pool[batch.index, -1].all() or atoms[:, -1].all():
+            return super().c_transform(batch, atoms)
+        return SpareTransform(self, batch, atoms)
+
+    def coarsen(self, points: Floats, masses: Floats) -> Groups:
+        real, x = _split(points)
+        groups, spares = self.base.coarsen(x, masses[real]), np.flatnonzero(~real)
+        return Groups(
+            np.concatenate([add_spare(groups.points)[:-1], points[spares]]),
+            np.append(groups.masses, masses[spares]),
+            np.append(np.flatnonzero(real)[groups.order], spares),
+            np.append(groups.offsets, len(x) + 1 + np.arange(len(spares))),
+        )
+
+
+class SpareTransform:
+    """The base cost's transform between the real points, and the few arcs of the spares beside it.
+
+    A spare lists only its cheapest end, and is on another's list only if it is the cheapest.
+    """
+
+    def __init__(self, cost: SpareCost, batch: Batch, atoms: Floats) -> None:
+        (in_pool, pool), (self._real_atoms, y) = _split(batch.pool), _split(atoms)
+        self._price, self._batch, self._owners = cost.price, batch, batch.owners
+        self._real_rows = in_pool[batch.index]
+        self._rows, self._atoms = np.flatnonzero(self._real_rows), np.flatnonzero(self._real_atoms)
+        self._samples, sizes = np.unique(self._owners[self._rows], return_counts=True)
+        index = (in_pool.cumsum() - 1)[batch.index[self._rows]]
+        real = Batch(pool, index, batch.masses[self._rows], offsets_of(sizes), batch.on_bins)
+        self._base = cost.base.c_transform(real, y)
+
+    def to_rows(self, f: Floats, count: int = 0) -> Cheapest:
+        values = np.full(len(self._owners), np.inf)
+        places = np.full((len(values), count), -1)
+        real = np.ascontiguousarray(f[np.ix_(self._samples, self._atoms)])
+        values[self._rows], found = self._base.to_rows(real, count)
+        places[self._rows] = np.append(self._atoms, -1)[found]
+        for kind, keys in enumerate(self._keys(self._real_atoms, f)):
+            rows = np.flatnonzero(self._real_rows == kind)
+            owners = self._owners[rows]
+            _offer(values, places, rows, keys.min(axis=1)[owners], keys.argmin(axis=1)[owners])
+        return Cheapest(values, places)
+
+    def to_atoms(self, g: Floats, count: int = 0) -> Cheapest:
+        n, m = len(self._batch), len(self._real_atoms)
+        values, places = np.full(n * m, np.inf), np.full((n * m, count), -1)
+        ends, starts = np.arange(n * m).reshape(n, m), self._batch.offsets[:-1]
+        real = ends[np.ix_(self._samples, self._atoms)]
+        values[real], found = self._base.to_atoms(g[self._rows], count)
+        places[real] = np.append(self._rows, -1)[found]
+        for kind, keys in enumerate(self._keys(self._real_rows, g)):
+            least = np.minimum.reduceat(keys, starts)
+            attained = np.flatnonzero(keys == least[self._owners])
+            rows, chosen = (
+                attained[attained.searchsorted(starts)],
+                ends[:, self._real_atoms == kind],
+            )
+            width = chosen.shape[1]
+            _offer(values, places, chosen.ravel(), least.repeat(width), rows.repeat(width))
+        return Cheapest(values.reshape(n, m), places.reshape(n, m, count))
+
+    def _keys(self, real: Bools, potentials: Floats) -> tuple[Floats, Floats]:
+        """Return the reduced costs as a spare sees them, and as a real point sees the spares."""
+        return self._price * real - potentials, np.where(real, np.inf, self._price - potentials)
+
+
+def _offer(values: Floats, places: Ints, ends: Ints, keys: Floats, others: Ints) -> None:
+    """Put each of `others` at the head of its end's list, if its key is the least so far."""
+    better = keys < values[ends]
+    ends = ends[better]
+    values[ends] = keys[better]
+    places[ends, 1:] = places[ends, :-1]
+    places[ends, :1] = others[better, None]
