@@ -6,10 +6,15 @@ import numpy as np
 from sklearn.metrics import silhouette_score
 from sklearn.pipeline import Pipeline
 
-from skbary._estimators.metric import read_problem
+from skbary._estimators.metric import check_price, cost_between, is_matrix, read_samples
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_number, n_threads
+from skbary._geometry.costs import Cost
+from skbary._geometry.spare import SpareCost, capacity_for, with_spares
 from skbary._measures.batch import Batch
+from skbary._measures.images import is_grid
+from skbary._measures.items import bare_shape
+from skbary._measures.reading import Reading
 from skbary._native.arrays import Floats
 from skbary._parallel.workers import start_workers
 from skbary._search.collection import Collection
@@ -22,6 +27,7 @@ def wasserstein_distances(
     *,
     bins: Any = None,
     metric: Any = "sqeuclidean",
+    unmatched_cost: float | None = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Floats:
@@ -34,11 +40,16 @@ def wasserstein_distances(
     Y : histograms or point clouds, default=None
         More distributions. None compares `X` with itself, at half the work if `metric` is a name
         or a symmetric matrix.
-    bins : array-like of shape (n_bins,) or (n_bins, d), default=None
-        Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line.
-    metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
+    bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
+        Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line. "grid" reads
+        images, with pixels one unit apart.
+    metric : str, callable or array-like of shape (n_bins_Y, n_bins_X), default="sqeuclidean"
         The ground cost: a ``cdist`` name, a function of `Y`'s points and `X`'s points, or a matrix
-        whose ``[i, j]`` is the cost between `Y`'s bin ``i`` and `X`'s bin ``j``.
+        whose ``[i, j]`` is the cost between `Y`'s bin ``i`` and `X`'s bin ``j``. A cost of ``inf``
+        forbids that move.
+    unmatched_cost : float, default=None
+        The price of each unit of mass that is left unmatched, on either side. Masses are then not
+        normalised, and mass moves only where that costs less than twice the price.
     n_jobs : int, default=None
         The number of joblib workers, which are threads unless ``joblib.parallel_config`` says
         otherwise.
@@ -48,8 +59,8 @@ def wasserstein_distances(
     Returns
     -------
     ndarray of shape (len(X), len(Y))
-        W2 under "sqeuclidean", and otherwise the transport cost. It suits estimators that take
-        ``metric="precomputed"``.
+        W2 under "sqeuclidean", and otherwise the transport cost; ``inf`` where no plan exists. It
+        suits estimators that take ``metric="precomputed"``.
 
     Examples
     --------
@@ -60,11 +71,15 @@ def wasserstein_distances(
     """
     n_threads(n_jobs)
     check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
-    reading, cost = read_problem(X, bins, metric)
-    batch = reading.batch
-    centres = batch if Y is None else read_beside(Y, "Y", batch, bins, metric)
-    if bins is not None and not (batch.on_bins or centres.on_bins):
-        raise ValueError("bins is for histograms, but only point clouds were given.")
+    price = check_price(unmatched_cost)
+    samples, others, cost = _read_both(X, Y, bins, metric, keep_empty=price is not None)
+    batch, centres, capacity = samples.batch, others.batch, 1.0
+    if price is not None:
+        cost, capacity = (
+            SpareCost(cost, price),
+            capacity_for(samples.totals.max(), others.totals.max()),
+        )
+        batch, centres = (with_spares(r.batch, r.totals, capacity)[0] for r in (samples, others))
     symmetric = Y is None and cost.symmetric
     n_pairs = len(batch) * (len(batch) + 1) // 2 if symmetric else len(batch) * len(centres)
     with (
@@ -72,6 +87,7 @@ def wasserstein_distances(
         start_workers(Collection.of(batch, cost), n_jobs) as workers,
     ):
         costs = cost_matrix(workers, centres, symmetric=symmetric, tick=bar.update)
+    costs *= capacity
     return cost.distances(costs)
 
 
@@ -121,14 +137,45 @@ def silhouette_scorer(estimator: Any, X: Any, y: Any = None) -> float:
 
 def read_beside(other: Any, name: str, batch: Batch, bins: Any, metric: Any) -> Batch:
     """Read the argument `name`, whose distributions will be compared with those of `batch`."""
+    beside = _read_other(other, name, batch, bins, metric, keep_empty=False).batch
+    _check_bins(beside, name, batch)
+    cost_between(beside, batch, (name, "X"), metric)
+    return beside
+
+
+def _read_both(
+    X: Any, Y: Any, bins: Any, metric: Any, *, keep_empty: bool
+) -> tuple[Reading, Reading, Cost]:
     try:
-        beside = read_problem(other, bins, metric)[0].batch
+        samples = others = read_samples(X, bins, metric, keep_empty=keep_empty)
+        if Y is not None:
+            others = _read_other(Y, "Y", samples.batch, bins, metric, keep_empty=keep_empty)
+    except ValueError as error:
+        if bins is not None or "Negative values" not in str(error):
+            raise
+        raise ValueError(
+            f"{error} To compare two tables of observations, call transport(A, B), or pass "
+            f"from_samples([A, B]) here."
+        ) from None
+    if bins is not None and not (samples.batch.on_bins or others.batch.on_bins):
+        raise ValueError("bins is for histograms, but only point clouds were given.")
+    if not (is_matrix(metric) or is_grid(bins)):
+        _check_bins(others.batch, "Y", samples.batch)
+    names = "X" if Y is None else "Y", "X"
+    return samples, others, cost_between(others.batch, samples.batch, names, metric)
+
+
+def _read_other(
+    other: Any, name: str, batch: Batch, bins: Any, metric: Any, *, keep_empty: bool
+) -> Reading:
+    try:
+        if is_grid(bins) and batch.on_bins and bare_shape(other) == (len(batch.pool),):
+            bins = batch.pool  # Flat rows, such as a model's centres, are images of X's shape.
+        return read_samples(other, bins, metric, name=name, keep_empty=keep_empty)
     except ValueError as error:
         raise ValueError(f"Cannot read {name}, which takes the forms of X. {error}") from error
-    if beside.dim != batch.dim:
-        raise ValueError(
-            f"{name} has points of dimension {beside.dim}, but X has dimension {batch.dim}."
-        )
+
+
+def _check_bins(beside: Batch, name: str, batch: Batch) -> None:
     if beside.on_bins and batch.on_bins and len(beside.pool) != len(batch.pool):
         raise ValueError(f"{name} has {len(beside.pool)} bins, but X has {len(batch.pool)}.")
-    return beside

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skbary._estimators.validation import is_among
+from skbary._estimators.validation import check_number, is_among
 from skbary._geometry.costs import Cost
-from skbary._geometry.metrics import cost_for
+from skbary._geometry.metrics import NamedCost, as_forbidden, cost_for
+from skbary._geometry.norms import NORMS
 from skbary._measures.batch import Batch
 from skbary._measures.numbers import as_floats, as_points
 from skbary._measures.reading import Reading, read
@@ -28,26 +29,54 @@ FITTED_METRICS = {"seuclidean": "V=variances", "mahalanobis": "VI=inverse_covari
 MAX_LISTED = 10
 
 
-def read_problem(X: Any, bins: Any, metric: Any) -> tuple[Reading, Cost]:
+def read_problem(
+    X: Any, bins: Any, metric: Any, *, keep_empty: bool = False
+) -> tuple[Reading, Cost]:
     """Read samples and their ground cost. Under a cost matrix, points are the bins' numbers."""
-    reading = read(X, bins)
-    cost = _read_cost(metric, reading.batch)
-    if not cost.positional:
+    reading = read_samples(X, bins, metric, keep_empty=keep_empty)
+    return reading, cost_between(reading.batch, reading.batch, ("X", "X"), metric)
+
+
+def read_samples(
+    X: Any, bins: Any, metric: Any, *, name: str = "X", keep_empty: bool = False
+) -> Reading:
+    """Read samples as `metric` needs them, and warn of those without mass unless they are kept."""
+    reading = read(X, bins, histograms=is_matrix(metric))
+    if is_matrix(metric) and reading.batch.on_bins:
         numbers = np.arange(float(len(reading.batch.pool)))[:, None]
         reading = reading._replace(batch=replace(reading.batch, pool=numbers))
-    if reading.empty.any():
+    if reading.empty.any() and not keep_empty:
         rows = np.flatnonzero(reading.empty)
         more = f" and {len(rows) - MAX_LISTED} more" if len(rows) > MAX_LISTED else ""
         warnings.warn(
-            f"X has all-zero rows, which are no distributions: {rows[:MAX_LISTED].tolist()}{more}. "
+            f"{name} has all-zero rows, which are no distributions: "
+            f"{rows[:MAX_LISTED].tolist()}{more}. "
             f"They take no part in a fit, and count as uniform where an output for them is due.",
             UserWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
-    return reading, cost
+    return reading
 
 
-def _read_cost(metric: Any, batch: Batch) -> Cost:
+def is_matrix(metric: Any) -> bool:
+    return not (callable(metric) or np.isscalar(metric) or metric is None)
+
+
+def check_price(unmatched_cost: Any) -> float | None:
+    """Require None, or a positive and finite price of unmatched mass."""
+    check_number("unmatched_cost", unmatched_cost, minimum=0, inclusive=False, also=(None,))
+    return None if unmatched_cost is None else float(unmatched_cost)
+
+
+def cost_between(source: Batch, target: Batch, names: tuple[str, str], metric: Any) -> Cost:
+    """Return the cost that `metric` means from one argument's points to another's."""
+    if is_matrix(metric):
+        return _read_matrix(source, target, names, metric)
+    if source.dim != target.dim:
+        raise ValueError(
+            f"{names[0]} has points of dimension {source.dim}, but {names[1]} has dimension "
+            f"{target.dim}."
+        )
     if callable(metric):
         return cost_for(metric)
     if isinstance(metric, str) and metric in FITTED_METRICS:
@@ -56,28 +85,38 @@ def _read_cost(metric: Any, batch: Batch) -> Cost:
             f"not be comparable. Fix its scale in a callable: metric=functools.partial("
             f"scipy.spatial.distance.cdist, metric={metric!r}, {FITTED_METRICS[metric]})."
         )
-    if is_among(metric, METRICS):
-        return cost_for(str(metric), batch.pool)
-    if np.isscalar(metric) or metric is None:
+    if not is_among(metric, METRICS):
         raise ValueError(
             f"metric must be a callable (A, B) -> costs, a matrix of costs between bins, or one "
             f"of {', '.join(map(repr, METRICS))}; got {metric!r}."
         )
-    if not batch.on_bins:
+    shared = source is target or np.array_equal(source.pool, target.pool)
+    if metric not in NORMS:
+        return NamedCost(str(metric), target.pool if shared and target.on_bins else None)
+    return cost_for(str(metric), target.pool if shared else np.vstack([source.pool, target.pool]))
+
+
+def _read_matrix(source: Batch, target: Batch, names: tuple[str, str], metric: Any) -> Cost:
+    for batch, name in zip((source, target), names, strict=True):
+        if not batch.on_bins:
+            raise ValueError(
+                f"A matrix as metric needs histograms, but {name} holds point clouds. "
+                f"Pass a metric's name or a callable (A, B) -> costs."
+            )
+    matrix, shape = as_floats(metric, "metric"), (len(source.pool), len(target.pool))
+    if matrix.shape != shape:
+        other = "" if source is target else f" and {names[1]} has {shape[1]}"
         raise ValueError(
-            "A matrix as metric needs histograms, but X holds point clouds. "
-            "Pass a metric's name or a callable (A, B) -> costs."
+            f"{names[0]} has {shape[0]} bins{other}, so a matrix as metric must have shape "
+            f"{shape}, got {matrix.shape}."
         )
-    matrix, n_bins = as_floats(metric, "metric"), len(batch.pool)
-    if matrix.shape != (n_bins, n_bins):
+    if not matrix.min() > -np.inf:
+        i, j = np.argwhere(~(matrix > -np.inf))[0]
         raise ValueError(
-            f"X has {n_bins} bins, so a matrix as metric must have shape {(n_bins, n_bins)}, "
-            f"got {matrix.shape}."
+            f"Costs must be finite, or inf for a forbidden move, but metric[{i}, {j}] is "
+            f"{matrix[i, j]}."
         )
-    if not np.isfinite(matrix).all():
-        i, j = np.argwhere(~np.isfinite(matrix))[0]
-        raise ValueError(f"Costs must be finite, but metric[{i}, {j}] is {matrix[i, j]}.")
-    return cost_for(matrix)
+    return cost_for(as_forbidden(matrix))
 
 
 def public_points(atoms: Floats, bins: Any, cost: Cost) -> Floats:

@@ -22,6 +22,13 @@ def add_spare(points: Floats) -> Floats:
     return marked
 
 
+def capacity_for(first: float, second: float) -> float:
+    """Return a power of two above the sum of two totals, which divides masses exactly."""
+    if not first + second < 2.0**1022:
+        raise ValueError("The total mass overflows. With unmatched_cost, rescale the masses.")
+    return float(np.ldexp(1.0, np.frexp(1.25 * (first + second))[1]))
+
+
 def with_spares(batch: Batch, totals: Floats, capacity: float) -> tuple[Batch, Ints]:
     """Give each sample its total, and a last row that fills it up, in units of `capacity`.
 

@@ -9,6 +9,7 @@ from skbary._geometry.costs import Cost, Pricing
 from skbary._geometry.tabled import TabledCost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
+from skbary._parallel.monitor import Monitor
 from skbary._transport.sparse.basis import Arcs
 
 
@@ -29,8 +30,21 @@ class Policy:
     table: int = 2**25
     #: The arcs that are priced before the best one enters.
     block: int = 64
+    #: The points, or the arcs if each is computed, that are priced between looks at the clock.
+    part_ends: int = 2**18
+    part_arcs: int = 2**26
+    #: The points whose pricing is worth a thread.
+    thread_ends: int = 2000
     #: The steps of a kernel between looks at the clock: about a twentieth of a second.
     budget: int = 2**24
+
+
+class Run(NamedTuple):
+    """What all levels of one solve share."""
+
+    monitor: Monitor
+    n_threads: int
+    policy: Policy
 
 
 class Pair(NamedTuple):

@@ -1,13 +1,19 @@
 """Pricing all arcs of a pair, which gives both a lower bound and the arcs worth trying next."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
-from skbary._native.arrays import Floats, Ints
+from skbary._geometry.transform import Cheapest, CTransform
+from skbary._native.arrays import Floats
+from skbary._native.threads import serial_blas
+from skbary._parallel.monitor import Monitor
 from skbary._transport.sparse.basis import NOISE, Arcs
-from skbary._transport.sparse.pair import Pair, Policy
+from skbary._transport.sparse.pair import Pair, Run
 
 
 class Proof(NamedTuple):
@@ -21,42 +27,95 @@ class Proof(NamedTuple):
 class Pricer:
     """The arcs that may enter the tree, and the best proof so far."""
 
-    def __init__(self, pair: Pair, arcs: Arcs, policy: Policy) -> None:
-        self._pair, self._policy, self.arcs = pair, policy, _open(arcs)
-        self._transform = pair.cost.c_transform(pair.sample, pair.atoms)
+    def __init__(self, pair: Pair, arcs: Arcs, run: Run) -> None:
+        self._pair, self._run, self.arcs = pair, run, _open(arcs)
+        self._whole: CTransform | None = None
         bound = 0.0 if pair.cost.nonnegative else -math.inf
         self.proof = Proof(np.zeros(len(pair.atoms)), np.zeros(pair.n_rows), bound)
 
-    def prove(self, f: Floats, count: int = 0) -> tuple[Floats, Ints]:
-        """Bound the cost by the atoms' potentials. Return the rows', and their cheapest atoms."""
+    def prove(self, f: Floats, count: int, monitor: Monitor) -> Cheapest | None:
+        """Bound the cost by the atoms' potentials, and price the rows, unless time runs out."""
+        pair = self._pair
         # Lowered by its rounding, a huge potential cannot drag down those of heavy rows.
         f = f - NOISE / 4 * np.abs(f)
-        g, atoms = self._transform.to_rows(f[None], count)
-        g[g == np.inf] = 0.0  # A row with no open arc.
-        bound = float(self._pair.supply @ g + self._pair.demand @ f)
-        if bound > self.proof.bound:
-            self.proof = Proof(f, g, bound)
-        return g, atoms
 
-    def widen(self, f: Floats, g: Floats | None = None) -> Floats:
-        """Add each point's cheapest arcs, and drop the dearest. Return the nodes' potentials."""
-        n, m, policy = self._pair.n_rows, len(f), self._policy
-        highest, atoms = self.prove(f, policy.listed)
-        keys, g = [(np.arange(n)[:, None] * m + atoms)[atoms >= 0]], highest if g is None else g
+        def price(rows: slice) -> Cheapest:
+            part = pair._replace(points=pair.points[rows], supply=pair.supply[rows])
+            return self._transform(part).to_rows(f[None], count)
+
+        found = self._in_parts(price, pair.n_rows, monitor)
+        if found is not None:
+            g = found.values
+            g[g == np.inf] = 0.0  # A row with no open arc.
+            if (bound := float(pair.supply @ g + pair.demand @ f)) > self.proof.bound:
+                self.proof = Proof(f, g, bound)
+        return found
+
+    def widen(self, f: Floats, g: Floats | None = None) -> Floats | None:
+        """Add each point's cheapest arcs, and drop the dearest.
+
+        Return the nodes' potentials, or None if time ran out.
+        """
+        pair, (monitor, _, policy), n, m = self._pair, self._run, self._pair.n_rows, len(f)
+        if (found := self.prove(f, policy.listed, monitor)) is None:
+            return None
+        keys = [(np.arange(n)[:, None] * m + found.places)[found.places >= 0]]
+        potentials = np.concatenate([found.values if g is None else g, -f])
+
+        def price(atoms: slice) -> Cheapest:
+            part = pair._replace(atoms=pair.atoms[atoms], demand=pair.demand[atoms])
+            values, rows = self._transform(part).to_atoms(potentials[:n], policy.listed)
+            return Cheapest(values[0], rows[0])
+
         if policy.lopsided * m > n:
-            rows = self._transform.to_atoms(g, policy.listed).places[0]
-            keys.append((rows * m + np.arange(m)[:, None])[rows >= 0])
-        potentials, old, room = np.concatenate([g, -f]), self.arcs, policy.kept * (n + m)
+            if (found := self._in_parts(price, m, monitor)) is None:
+                return None
+            keys.append((found.places * m + np.arange(m)[:, None])[found.places >= 0])
+        old, room, heavy = self.arcs, policy.kept * (n + m), policy.heavy * pair.supply.sum()
         keys.append(old.rows.astype(np.int64) * m + old.atoms - n)
         if len(old.costs) > room:
             keys[-1] = keys[-1][np.argpartition(old.reduced(potentials), room)[:room]]
-        heavy = policy.heavy * self._pair.supply.sum()
-        keys += [j * m + np.arange(m) for j in np.flatnonzero(self._pair.supply > heavy)]
-        keys += [np.arange(n) * m + i for i in np.flatnonzero(self._pair.demand > heavy)]
+        keys += [j * m + np.arange(m) for j in np.flatnonzero(pair.supply > heavy)]
+        keys += [np.arange(n) * m + i for i in np.flatnonzero(pair.demand > heavy)]
         merged = np.sort(np.concatenate(keys))
-        merged = merged[np.diff(merged, prepend=-1) > 0]
-        self.arcs = _open(self._pair.arcs(*np.divmod(merged, m)))
+        self.arcs = _open(pair.arcs(*np.divmod(merged[np.diff(merged, prepend=-1) > 0], m)))
         return potentials
+
+    def _transform(self, part: Pair) -> CTransform:
+        if part.n_nodes < self._pair.n_nodes:
+            return part.cost.c_transform(part.sample, part.atoms)
+        self._whole = self._whole or part.cost.c_transform(part.sample, part.atoms)
+        return self._whole
+
+    def _in_parts(
+        self, price: Callable[[slice], Cheapest], n_ends: int, monitor: Monitor
+    ) -> Cheapest | None:
+        """Price one side in parts that threads can share, and look at the clock before each."""
+        pair, (_, n_threads, policy) = self._pair, self._run
+        n_arcs = pair.n_rows * len(pair.atoms)
+        n_parts = (
+            -(-n_ends // policy.part_ends)
+            if pair.pricing == "linear"
+            else -(-n_arcs // policy.part_arcs)
+        )
+        n_threads = min(n_threads, -(-n_ends // policy.thread_ends))
+        size = -(-n_ends // (-(-n_parts // n_threads) * n_threads))
+
+        def work(start: int) -> Cheapest | None:
+            with serial_blas() if n_threads > 1 else nullcontext():
+                return None if monitor.expired else price(slice(start, start + size))
+
+        if n_threads == 1:
+            parts = [work(start) for start in range(0, n_ends, size)]
+        else:
+            with ThreadPoolExecutor(n_threads) as pool:  # On Ctrl-C, `map` cancels the rest.
+                parts = list(pool.map(work, range(0, n_ends, size)))
+        done = [part for part in parts if part is not None]
+        return (
+            Cheapest(*map(np.concatenate, zip(*done, strict=True)))
+            if len(done) == len(parts)
+            else None
+        )
 
 
 def _open(arcs: Arcs) -> Arcs:

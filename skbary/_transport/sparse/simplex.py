@@ -15,7 +15,7 @@ from skbary._geometry.costs import FORBIDDEN_MASS, largest_finite
 from skbary._native.arrays import EPS, Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._transport.sparse.basis import NOISE, Arcs, Basis, optimise, refresh, weigh
-from skbary._transport.sparse.pair import Pair, Policy
+from skbary._transport.sparse.pair import Pair, Run
 from skbary._transport.sparse.pricing import Pricer
 from skbary._transport.sparse.start import first_tree
 from skbary._transport.sparse.tour import Tour
@@ -49,22 +49,14 @@ class Plan(NamedTuple):
 class Simplex:
     """The sparse network simplex. Its plan has the right marginals at all times."""
 
-    def __init__(
-        self,
-        pair: Pair,
-        likely: Arcs,
-        others: Arcs,
-        f: Floats | None,
-        monitor: Monitor,
-        policy: Policy,
-    ) -> None:
+    def __init__(self, pair: Pair, likely: Arcs, others: Arcs, f: Floats | None, run: Run) -> None:
         """Start from the `likely` arcs in their order, some `others`, and the atoms' potentials."""
-        pair = pair if monitor.expired else pair.tabulated(policy.table)
-        self.pair, self._monitor, self._policy = pair, monitor, policy
-        self.pricer, potentials = Pricer(pair, others, policy), np.zeros(pair.n_nodes)
-        self._guess, self._pivots = f, 0
-        if f is not None and not monitor.expired:
-            potentials, self._guess = self.pricer.widen(f), None
+        self._monitor, _, self._policy = run
+        self.pair = pair = pair if run.monitor.expired else pair.tabulated(run.policy.table)
+        self.pricer, self._pivots = Pricer(pair, others, run), 0
+        potentials = None if f is None else self.pricer.widen(f)
+        self._guess = f if potentials is None else None
+        potentials = np.zeros(pair.n_nodes) if potentials is None else potentials
         forest = first_tree(pair, likely, self.pricer.arcs, potentials)
         self._basis = Basis.of(forest.parent, forest.flow, np.zeros(pair.n_nodes))
         self._tour, self._cap = Tour.empty(pair.n_nodes), math.inf
@@ -81,10 +73,9 @@ class Simplex:
         while True:
             if (self._pivot(tol) and self._pivots == priced_at) or self._within(tol):
                 return Status.SOLVED
-            if self._monitor.expired:
+            if self.pricer.widen(-self._basis.potential[n:], self._basis.potential[:n]) is None:
                 self._prove_hastily()
                 return Status.TIME
-            self.pricer.widen(-self._basis.potential[n:], self._basis.potential[:n])
             priced_at = self._pivots
             if report is not None:
                 report(self.plan().cost, self.pricer.proof.bound)
@@ -190,7 +181,7 @@ class Simplex:
         f = -self._basis.potential[self.pair.n_rows :] if self._guess is None else self._guess
         quick = self._guess is not None and self.pair.pricing == "linear"
         if quick or self.pricer.proof.bound == -math.inf:
-            self.pricer.prove(f)
+            self.pricer.prove(f, 0, Monitor())
 
 
 def _typical(costs: Floats) -> float:

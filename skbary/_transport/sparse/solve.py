@@ -8,11 +8,14 @@ from skbary._geometry.costs import Cost, Groups
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
-from skbary._transport.sparse.pair import Pair, Policy
+from skbary._transport.sparse.pair import Pair, Policy, Run
 from skbary._transport.sparse.simplex import Report, Simplex
 from skbary._transport.sparse.start import children, untangled
 
 POLICY = Policy()
+
+#: Measured at the peak, which is while the arcs are merged.
+_BYTES_PER_POINT, _BYTES_PER_COORDINATE = 1000, 32
 
 
 class Start(NamedTuple):
@@ -39,6 +42,11 @@ class Solution(NamedTuple):
     status: Status
 
 
+def footprint(n_points: int, dim: int) -> int:
+    """Return about the most bytes that a pair with so many points in all takes."""
+    return n_points * (_BYTES_PER_POINT + _BYTES_PER_COORDINATE * dim)
+
+
 def solve_pair(
     sample: Batch,
     cost: Cost,
@@ -49,6 +57,7 @@ def solve_pair(
     tol: float = 0.0,
     monitor: Monitor | None = None,
     report: Report | None = None,
+    n_threads: int = 1,
     policy: Policy = POLICY,
 ) -> Solution:
     """Transport one sample to a centre of the same total, to a relative gap of `tol`.
@@ -58,47 +67,48 @@ def solve_pair(
     """
     monitor, live = monitor or Monitor(), np.flatnonzero(masses > 0)
     pair = Pair(cost, sample.points, sample.masses, atoms[live], masses[live])
-    f, plan = start or Start()
+    (f, plan), run = start or Start(), Run(monitor, n_threads, policy)
     f = f[live] if f is not None and np.isfinite(f[live]).all() else None
     if plan is None:
-        simplex = _from_coarser(pair, f, tol, monitor, policy)
+        simplex = _from_coarser(pair, f, tol, run)
     else:
         kept = np.flatnonzero(masses[plan[1]] > 0)
         arcs = pair.arcs(plan[0][kept], (np.cumsum(masses > 0) - 1)[plan[1][kept]])
         likely = untangled(pair, arcs, plan[2][kept], monitor, policy.budget)
-        simplex = Simplex(pair, likely, arcs, f, monitor, policy)
+        simplex = Simplex(pair, likely, arcs, f, run)
     status = simplex.solve(tol, report)
     total, rows, columns, flows = simplex.plan()
     potentials = np.empty(len(atoms))
     potentials[live], g, bound = simplex.pricer.proof
     if len(live) < len(atoms):
-        # An atom without mass takes the highest value that keeps the potentials feasible.
-        highest = cost.c_transform(sample, atoms[masses <= 0]).to_atoms(g).values[0]
-        potentials[masses <= 0] = np.where(highest < np.inf, highest, 0.0)
+        potentials[masses <= 0] = highest_potentials(sample, cost, atoms[masses <= 0], g)
     return Solution(total, rows, live[columns], flows, potentials, g, min(bound, total), status)
 
 
-def _from_coarser(
-    pair: Pair, f: Floats | None, tol: float, monitor: Monitor, policy: Policy
-) -> Simplex:
+def highest_potentials(sample: Batch, cost: Cost, atoms: Floats, g: Floats) -> Floats:
+    """Return the highest potentials that are feasible beside the rows', or 0 if no arc is open."""
+    highest = cost.c_transform(sample, atoms).to_atoms(g).values[0]
+    return np.where(highest < np.inf, highest, 0.0)
+
+
+def _from_coarser(pair: Pair, f: Floats | None, tol: float, run: Run) -> Simplex:
     """Start from the solution of a pair in which the larger side, or both, have fewer points."""
     cost, points, supply, atoms, demand = pair
-    n, m = len(supply), len(demand)
+    n, m, (monitor, _, policy) = len(supply), len(demand), run
     if min(n, m) == 1 or n + m <= policy.coarsest:
         arcs = pair.arcs(*np.divmod(np.arange(n * m), m))
-        return Simplex(pair, arcs.take(slice(0)), arcs, f, monitor, policy)
+        return Simplex(pair, arcs.take(slice(0)), arcs, f, run)
     of_rows, of_atoms = (
         cost.coarsen(x, masses) if policy.lopsided * len(x) >= max(n, m) else _singly(x, masses)
         for x, masses in ((points, supply), (atoms, demand))
     )
     smaller = Pair(cost, *of_rows[:2], *of_atoms[:2])
-    coarse = _from_coarser(smaller, None, tol, monitor, policy)
+    coarse = _from_coarser(smaller, None, tol, run)
     coarse.descend(tol)
     arcs = pair.arcs(*children(*coarse.leaves_first(), of_rows, of_atoms))
     if f is None and (pair.pricing == "linear" or not monitor.expired):
-        f = cost.c_transform(smaller.sample, atoms).to_atoms(coarse.pricer.proof.g).values[0]
-        f[f == np.inf] = 0.0
-    return Simplex(pair, arcs, arcs, f, monitor, policy)
+        f = highest_potentials(smaller.sample, cost, atoms, coarse.pricer.proof.g)
+    return Simplex(pair, arcs, arcs, f, run)
 
 
 def _singly(points: Floats, masses: Floats) -> Groups:

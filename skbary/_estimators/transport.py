@@ -1,0 +1,251 @@
+"""Exact transport between two distributions, of any size."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
+
+from skbary._estimators.metric import check_price, cost_between, is_matrix
+from skbary._estimators.progress import progress_bar
+from skbary._estimators.validation import check_number, n_threads
+from skbary._measures.batch import Centre
+from skbary._measures.canonical import distinct_rows
+from skbary._measures.items import split
+from skbary._measures.measure import Measure
+from skbary._measures.reading import Reading, read_one
+from skbary._native.arrays import EPS, Floats
+from skbary._native.memory import require_memory
+from skbary._native.threads import serial_blas
+from skbary._parallel.monitor import Monitor, Status
+from skbary._transport.coupling import Effort, couple, couple_partly
+from skbary._transport.sparse.solve import Solution, footprint
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Transport:
+    """A plan between two distributions, and the proof of how good it is. See `transport`.
+
+    Examples
+    --------
+    >>> from skbary import transport
+    >>> result = transport([[0, 0], [0, 1]], [[4, 1], [4, 0]])
+    >>> result
+    <Transport: 2 to 2 points at cost 16>
+    >>> result.interpolate(0.25).points
+    array([[1., 0.],
+           [1., 1.]])
+    """
+
+    #: The plan's cost, with the price of any unmatched mass.
+    cost: float
+    #: The square root of `cost` under "sqeuclidean", which is W2, and otherwise `cost`.
+    distance: float
+    #: A sparse array of the mass moved from each of the source's points to each of the target's.
+    plan: Any
+    #: ``(f, g)`` for the rows and columns, with ``f[i] + g[j] <= C[i, j]`` wherever both have mass.
+    potentials: tuple[Floats, Floats]
+    #: What the potentials prove: no plan costs less.
+    lower_bound: float
+    #: Whether the gap between `cost` and `lower_bound` is within `tol`, or is only rounding.
+    converged: bool
+    # Each side's points, if they have positions, and its unmatched masses.
+    _points: tuple[Floats, Floats] | None = None
+    _unmatched: tuple[Floats, Floats] | None = None
+
+    def __repr__(self) -> str:
+        n, m = self.plan.shape
+        gap = "" if self.converged else f", of at least {self.lower_bound:.6g}"
+        return f"<Transport: {n:,} to {m:,} points at cost {self.cost:.6g}{gap}>"
+
+    def interpolate(self, t: float) -> Measure:
+        """Move each piece of mass part of the way along a straight line to its target.
+
+        Parameters
+        ----------
+        t : float
+            From 0, the source, to 1, the target. Unmatched mass stays where it is, and fades out
+            of the source or into the target.
+
+        Returns
+        -------
+        Measure
+            Its points are distinct and sorted.
+        """
+        check_number("t", t, minimum=0)
+        if t > 1:
+            raise ValueError(f"t must be between 0 and 1; got {t!r}.")
+        if self._points is None:
+            raise ValueError(
+                "A cost matrix does not say where the bins are. To interpolate, pass bins too."
+            )
+        (x, y), plan = self._points, self.plan.tocoo()
+        start, end = x[plan.row], y[plan.col]
+        # From the nearer end, so that both ends and any point that stays are exact.
+        points = start + t * (end - start) if t <= 0.5 else end - (1 - t) * (end - start)
+        masses = plan.data
+        if self._unmatched is not None:
+            points = np.concatenate([points, x, y])
+            masses = np.concatenate([masses, (1 - t) * self._unmatched[0], t * self._unmatched[1]])
+        if not masses.any():
+            raise ValueError(f"There is no mass at t={t!r}, and so no distribution.")
+        points, masses = points[masses > 0], masses[masses > 0]
+        firsts, ranks = distinct_rows(points)
+        return Measure(points[firsts], np.bincount(ranks, masses))
+
+
+def transport(
+    source: Any,
+    target: Any,
+    *,
+    bins: Any = None,
+    metric: Any = "sqeuclidean",
+    unmatched_cost: float | None = None,
+    tol: float = 0.0,
+    max_time: float | None = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Transport:
+    """Find the cheapest way to move one distribution onto another.
+
+    It minimises ``sum(plan * C)`` over all plans whose rows sum to the source's masses and whose
+    columns sum to the target's. The costs ``C`` of a large pair are never held all at once.
+
+    Parameters
+    ----------
+    source : Measure, (points, masses), array-like of shape (n, d), histogram or image
+        Where the mass is. A bare array is a cloud of points, unless `bins` or a matrix as `metric`
+        makes it a histogram or an image.
+    target : Measure, (points, masses), array-like of shape (m, d), histogram or image
+        Where the mass has to go.
+    bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
+        Where the bins of histograms are. "grid" reads images, with pixels one unit apart.
+    metric : str, callable or array-like of shape (n, m), default="sqeuclidean"
+        The ground cost: a ``cdist`` name, a function of the source's points and the target's, or a
+        matrix with a row for each bin of the source. A cost of ``inf`` forbids that move.
+    unmatched_cost : float, default=None
+        The price of each unit of mass that is left unmatched, on either side. Masses are then not
+        normalised, and mass moves only where that costs less than twice the price.
+    tol : float, default=0.0
+        The relative gap between the cost and its lower bound at which to stop. 0 asks for an
+        optimal vertex.
+    max_time : float, default=None
+        The seconds after which to stop with a feasible plan, and a ``ConvergenceWarning``.
+    n_jobs : int, default=None
+        The number of threads that search for cheaper moves. The simplex itself runs on one.
+    verbose : int, default=0
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Transport
+        The cost, the sparse plan, and the potentials that prove it.
+
+    Examples
+    --------
+    >>> from skbary import transport
+    >>> result = transport([3, 1], [1, 1, 2], metric=[[1, 4, 6], [5, 2, 3]])
+    >>> result.cost
+    3.5
+    >>> result.plan.toarray()
+    array([[0.25, 0.25, 0.25],
+           [0.  , 0.  , 0.25]])
+    """
+    price, threads = check_price(unmatched_cost), n_threads(n_jobs)
+    check_number("tol", tol, minimum=0)
+    check_number("max_time", max_time, minimum=0, inclusive=False, also=(None,))
+    check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
+    monitor = Monitor(max_time)
+    first = _read_side(source, "source", bins, metric, price)
+    second = _read_side(target, "target", bins, metric, price)
+    if bins is not None and not (first.reading.batch.on_bins or second.reading.batch.on_bins):
+        raise ValueError("bins is for histograms, but only point clouds were given.")
+    cost = cost_between(first.reading.batch, second.reading.batch, ("source", "target"), metric)
+    n, m = len(first.masses), len(second.masses)
+    size = footprint(
+        len(first.reading.columns) + len(second.reading.columns), first.points.shape[1]
+    )
+    require_memory(
+        size,
+        f"Transport between {n:,} and {m:,} points",
+        "Use coarser bins, or subsample the points.",
+    )
+    ends = [
+        Centre(
+            side.points if cost.positional else np.arange(float(len(side.points)))[:, None],
+            side.masses,
+        )
+        for side in (first, second)
+    ]
+    with progress_bar(verbose, "Transport") as bar, serial_blas():
+
+        def report(paid: float, bound: float) -> None:
+            known = 0 < abs(paid) < np.inf and bound > -np.inf
+            gap = f", gap={max(paid - bound, 0) / abs(paid):.1e}" if known else ""
+            bar.set_postfix_str(f"cost={paid:.6g}{gap}", refresh=False)
+            bar.update()
+
+        effort = Effort(tol, monitor, report if verbose else None, threads)
+        if price is None:
+            solution = couple(cost, ends[0], ends[1], effort)
+        else:
+            solution = couple_partly(cost, price, ends[0], ends[1], effort)
+    if solution.cost == np.inf:
+        raise ValueError(
+            "No transport plan exists: every one needs a forbidden move, whose cost is inf. "
+            "To leave some mass unmatched, pass unmatched_cost."
+            if cost.forbids and price is None
+            else "The transport cost overflows. Rescale the masses or the costs."
+        )
+    _warn_unless_solved(solution, max_time)
+    plan = sparse.csr_array((solution.flows, (solution.atoms, solution.rows)), shape=(n, m))
+    left = _left(first.masses, plan.sum(axis=1)), _left(second.masses, plan.sum(axis=0))
+    return Transport(
+        cost=float(solution.cost),
+        distance=float(cost.distances(np.array(solution.cost))),
+        plan=plan,
+        potentials=(solution.potentials, solution.row_potentials),
+        lower_bound=float(solution.lower_bound),
+        converged=solution.status is Status.SOLVED,
+        _points=(first.points, second.points) if cost.positional or bins is not None else None,
+        _unmatched=None if price is None else left,
+    )
+
+
+class _Side(NamedTuple):
+    """One argument's points and masses in the order given, with those that have no mass."""
+
+    reading: Reading
+    points: Floats
+    masses: Floats
+
+
+def _read_side(sample: Any, name: str, bins: Any, metric: Any, price: float | None) -> _Side:
+    reading = read_one(sample, bins, name, histograms=is_matrix(metric))
+    if price is None and reading.empty[0]:
+        raise ValueError(f"All masses of {name} are zero, which is no distribution.")
+    batch, masses = reading.batch, np.zeros(reading.widths[0])
+    masses[reading.columns] = batch.masses if price is None else batch.masses * reading.totals[0]
+    points = batch.pool if len(batch.pool) == len(masses) else split(sample, name)[0]
+    return _Side(reading, np.array(points, order="C"), masses)
+
+
+def _left(masses: Floats, matched: Floats) -> Floats:
+    """Return what is unmatched, beyond the rounding that the plan's sums have gathered."""
+    return np.where(masses - matched > np.sqrt(EPS) * masses, masses - matched, 0.0)
+
+
+def _warn_unless_solved(solution: Solution, max_time: float | None) -> None:
+    if solution.status is Status.SOLVED:
+        return
+    reason = "the costs span more digits than floating point holds. Narrow their range"
+    if solution.status is Status.TIME:
+        reason = f"it reached max_time={max_time!r}. Raise max_time or tol"
+    warnings.warn(
+        f"transport stopped with a cost of {solution.cost:.6g} and a lower bound of "
+        f"{solution.lower_bound:.6g}, because {reason}.",
+        ConvergenceWarning,
+        stacklevel=3,
+    )
