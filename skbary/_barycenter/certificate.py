@@ -7,6 +7,7 @@ import numpy as np
 from skbary._barycenter.repair import repaired_cost
 from skbary._geometry.arcs import Flows
 from skbary._native.arrays import EPS, Floats
+from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
 from skbary._solvers.problem import Part, Program
 from skbary._solvers.protocol import Draft, Prices, Verdict
@@ -37,8 +38,8 @@ class Certificate:
     def __init__(self, program: Program) -> None:
         self._parts, self._scale = program.parts, program.scale
         self.masses = np.zeros(len(program.atoms))
-        self.masses[program.scale.middle] = 1.0
-        self.upper: float = self._parts.sum(_cost_of_atom, program.scale.middle)
+        self.masses[middle := int(program.scale.by_atom.argmin())] = 1.0
+        self.upper: float = self._parts.sum(_cost_of_atom, middle)
         self.lower: float = self._parts.sum(_least_cost)
         self.prices = Prices(self.lower, self._parts.map(_zeros), np.zeros(len(self.masses)))
         self._flows: Resident[Flows] | None = None
@@ -69,9 +70,14 @@ class Certificate:
         """Lower the upper bound with some drafts' plans, made to end exactly at `masses`."""
         self._offer(masses, self._parts.sum(_repaired_cost, drafts, masses))
 
-    def rescore(self, masses: Floats) -> Resident[Floats]:
-        """Lower the upper bound with optimal plans to `masses`, and return their potentials."""
-        plans = self._parts.map(_optimal_plans, masses)
+    def rescore(
+        self, masses: Floats, start: Resident[Plans | None] | None, tol: float, monitor: Monitor
+    ) -> Resident[Floats]:
+        """Lower the upper bound with plans to `masses` that are within `tol` of optimal.
+
+        Return their potentials. `start` is any plans to the atoms, and changes only the time.
+        """
+        plans = self._parts.map(_optimal_plans, masses, start, tol, monitor)
         self._offer(masses, self._parts.sum(_cost_of_plans, plans))
         self._flows = plans.map(_flows, masses)
         return plans.map(_potentials, masses)
@@ -116,7 +122,10 @@ def _double_transform(
     part: Part, f: Floats, ceiling: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Return feasible ``(f, g)``. They are so for any finite ``g``, whatever it came from."""
-    g = part.transform.to_rows(f).values
+    if 2 * np.count_nonzero(known := (f > -np.inf).any(axis=0)) > f.shape[1] or not known.any():
+        g = part.transform.to_rows(f).values
+    else:
+        g = part.cost.c_transform(part.batch, part.atoms[known]).to_rows(f[:, known]).values
     g = g if ceiling is None else np.minimum(g, ceiling)
     g = np.where(np.isfinite(g), g, 0.0)
     return part.transform.to_atoms(g).values, g
@@ -134,11 +143,28 @@ def _first(pair: tuple[Floats, Floats]) -> Floats:
 
 
 def _repaired_cost(part: Part, draft: Draft, masses: Floats) -> float:
-    return repaired_cost(part, draft.plans, masses)
+    return math.inf if draft.plans is None else repaired_cost(part, draft.plans, masses)
 
 
-def _optimal_plans(part: Part, masses: Floats) -> Plans:
-    return simplex_plans(part.batch, part.cost, part.atoms[masses > 0], masses[masses > 0])
+def rough_plans(draft: Draft) -> Plans | None:
+    """Return a draft as a start for rescoring. Dense plans are too many arcs to be of use."""
+    if draft.plans is None or draft.plans.layout.arcs.atoms is None:
+        return None
+    return Plans(np.zeros(len(draft.potentials)), *draft.plans.listed(), draft.potentials)
+
+
+def _optimal_plans(
+    part: Part, masses: Floats, start: Plans | None, tol: float, monitor: Monitor
+) -> Plans:
+    """Transport to the atoms that have mass, which the result numbers among themselves."""
+    live = masses > 0
+    if start is not None:
+        rows, atoms, flows = Flows(*start[1:4]).select(live[start.atoms])
+        f = None if start.potentials is None else start.potentials[:, live]
+        f = f if f is not None and np.isfinite(f).all() else None
+        start = Plans(start.costs, rows, (live.cumsum() - 1)[atoms], flows, f)
+    centre = part.atoms[live], masses[live]
+    return simplex_plans(part.batch, part.cost, *centre, tol=tol, monitor=monitor, start=start)
 
 
 def _cost_of_plans(part: Part, plans: Plans) -> float:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skbary._barycenter.certificate import Certificate
-from skbary._barycenter.settings import Settings, Solution
+from skbary._barycenter.certificate import Certificate, rough_plans
+from skbary._barycenter.settings import Guess, Settings, Solution
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Record, Status
 from skbary._parallel.resident import Resident
@@ -18,6 +18,8 @@ _FINE_GAP = 1e-10
 #: A mass is taken for a trace if it is below such a share of its relative reduced cost. The second
 #: keeps light atoms, and gives up exact zeros.
 _CUTS = 1.0, 1e-6
+#: The share of the tolerance by which rescoring may miss the optimal plans.
+_PLANS_SHARE = 0.05
 
 
 class Loop:
@@ -38,9 +40,13 @@ class Loop:
             return Status.TIME
         return Status.ITERATIONS if self.n_iter >= self.settings.max_iter else Status.RUNNING
 
-    def start(self, masses: Floats) -> None:
+    def start(self, guess: Guess) -> None:
         """Score some masses, and price the potentials of their plans."""
-        self.certificate.price_potentials(self.certificate.rescore(masses))
+        self.certificate.price_potentials(self.score(guess))
+
+    def score(self, guess: Guess) -> Resident[Floats]:
+        """Offer some masses to the certificate, and return the potentials of their plans."""
+        return self.certificate.rescore(*guess, _PLANS_SHARE * self.settings.tol, self.monitor)
 
     def explore(self, solver: Solver, n_steps: int) -> Resident[Floats]:
         """Take a few steps for the sake of their potentials alone, and return the best."""
@@ -109,7 +115,7 @@ class Loop:
                 certificate.repair(masses, proposal.drafts)
         for masses in candidates if check is Check.RESCORE else []:
             if certificate.gap > tol and not self.monitor.expired:
-                certificate.rescore(masses)
+                self.score(Guess(masses, proposal.drafts.map(rough_plans)))
 
     def _candidates(self, proposal: Proposal, cuts: tuple[float, ...]) -> Iterator[Floats]:
         """Yield a proposal's masses as distributions on all atoms, if they are any.

@@ -1,7 +1,8 @@
 """The one place that chooses how a barycenter is found."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from skbary._barycenter import work
@@ -10,7 +11,8 @@ from skbary._barycenter.line import line_barycenter
 from skbary._barycenter.loop import Loop
 from skbary._barycenter.pair import pair_barycenter
 from skbary._barycenter.partitions import partitioned
-from skbary._barycenter.settings import Settings, Solution
+from skbary._barycenter.settings import Guess, Settings, Solution
+from skbary._barycenter.shortlist import Shortlist
 from skbary._barycenter.start import is_on_grid, start_from_coarser
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch
@@ -24,10 +26,12 @@ from skbary._solvers.ipm.dense import Dense
 from skbary._solvers.ipm.footprint import check_room
 from skbary._solvers.ipm.presolve import Screened
 from skbary._solvers.problem import Problem, Program
-from skbary._solvers.protocol import Prices, Solver
+from skbary._solvers.protocol import Solver, Verdict
 
 #: The interior point is the steadier solver, and gives way only if it should take this much longer.
 _MARGIN = 1.4
+#: Up to this many dimensions, a barycenter's atoms are spread as widely as the inputs' points.
+_FEW_DIMENSIONS = 8
 
 
 def has_closed_form(batch: Batch, cost: Cost, solver: object) -> bool:
@@ -71,9 +75,12 @@ def find_barycenter(
         serial_blas(),
         partitioned(problem, len(atoms), settings, monitor, first_order) as partitions,
     ):
-        solve = partial(_solve_fixed, problem, partitions, settings, monitor)
         if not free:
-            return solve(atoms, guess)[0]
+            near = None if guess is None else Guess(guess)
+            return _solve_fixed(problem, partitions, settings, monitor, atoms, near, settings.tol)[
+                0
+            ]
+        solve = partial(_solve_fixed, problem, partitions, settings, monitor)
         search = Search(problem, partitions, settings, monitor, solve)
         useful = search.useful_atoms(len(atoms))
         _budget_that_fits(problem, partitions, settings, useful)
@@ -87,30 +94,40 @@ def _solve_fixed(
     settings: Settings,
     monitor: Monitor,
     atoms: Floats,
-    guess: Floats | None,
-) -> tuple[Solution, Prices]:
-    """Find the best masses on `atoms`. The answer is never worse than the masses `guess`."""
-    budget = _budget_that_fits(problem, partitions, settings, len(atoms))
-    loop = Loop(Program.of(problem, partitions, atoms), settings, monitor)
-    solution = loop.run(_solvers(loop, partitions, guess, budget))
-    return solution, loop.certificate.prices
+    guess: Guess | None,
+    tol: float,
+) -> tuple[Solution, Verdict]:
+    """Find the best masses on `atoms`, to `tol`. The answer is never worse than the `guess`."""
+    settings = replace(settings, tol=tol)
+    if _has_vocabulary(problem, settings, len(atoms)):
+        require_room(partitions, problem, len(atoms), 0)
+        loop = Loop(Program.of(problem, partitions, atoms), settings, monitor)
+        if guess is not None:
+            loop.score(guess)
+        whole = replace(settings, shortlist_from=math.inf)
+        solve = partial(_solve_fixed, problem, partitions, whole, monitor.silent())
+        solvers: Iterable[Solver] = [Shortlist(loop.program, tol, solve)]
+    else:
+        budget = _budget_that_fits(problem, partitions, settings, len(atoms))
+        loop = Loop(Program.of(problem, partitions, atoms), settings, monitor)
+        solvers = _solvers(loop, partitions, guess, budget)
+    return loop.run(solvers), loop.certificate.verdict
 
 
 def _solvers(
-    loop: Loop, partitions: Resident[Problem], guess: Floats | None, budget: float
+    loop: Loop, partitions: Resident[Problem], start: Guess | None, budget: float
 ) -> Iterator[Solver]:
     """Yield the solvers to try in turn, each once the loop has a start that suits it."""
-    program, settings, near = loop.program, loop.settings, guess is not None
+    program, settings, near = loop.program, loop.settings, start is not None
     problem, m, tol = program.problem, len(program.atoms), settings.tol
     first_order = partial(Halpern, program, tol, settings.stepping, loop.monitor)
-    if loop.certificate.gap > tol:
-        guess = _start(loop, partitions, guess, first_order=budget > 0)
+    guess = _start(loop, partitions, start, budget > 0) if loop.certificate.gap > tol else None
     if budget:
         yield first_order(budget)
         if budget == math.inf:
             return
         guess, near = loop.certificate.masses, True
-        loop.start(guess)
+        loop.start(Guess(guess))
     if settings.presolve and guess is not None and settings.screening.pays(problem, guess):
         yield Screened(program, settings.backend, tol, settings.screening, guess, near)
         dense_work = work.interior_point_work(problem, m, m)
@@ -118,26 +135,34 @@ def _solvers(
             settings.solver == "auto"
             and _MARGIN * work.first_order_work(problem, m, tol) < dense_work
         ):
-            loop.start(loop.certificate.masses)
+            loop.start(Guess(loop.certificate.masses))
             yield first_order()
             return
     yield Dense(program, settings.backend, tol)
 
 
 def _start(
-    loop: Loop, partitions: Resident[Problem], guess: Floats | None, first_order: bool
+    loop: Loop, partitions: Resident[Problem], start: Guess | None, first_order: bool
 ) -> Floats | None:
     """Give the loop its first potentials, where that pays. Return the masses they belong to."""
     (problem, atoms, *_), settings = loop.program, loop.settings
-    if guess is not None:
-        loop.start(guess)
-    elif first_order and is_on_grid(problem, atoms):
+    if start is not None:
+        loop.start(start)
+        return start.masses
+    if first_order and is_on_grid(problem, atoms):
         start_from_coarser(loop, partitions)
     elif _is_large(problem, settings, len(atoms)):
         guess = guess_masses(problem, atoms, loop.monitor)
         if first_order or settings.screening.pays(problem, guess):
-            loop.start(guess)
-    return guess
+            loop.start(Guess(guess))
+            return guess
+    return None
+
+
+def _has_vocabulary(problem: Problem, settings: Settings, n_atoms: int) -> bool:
+    """Tell whether the atoms have many dimensions, and are many more than can be in use."""
+    many = n_atoms >= max(settings.shortlist_from, 4 * work.atoms_in_use(problem, n_atoms))
+    return settings.presolve and many and problem.batch.dim > _FEW_DIMENSIONS
 
 
 def _is_large(problem: Problem, settings: Settings, n_atoms: int) -> bool:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Status
+from skbary._parallel.resident import Resident
 from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.ipm.policy import Screening
+from skbary._transport.pairs import Plans
 from skbary.backends import DLRM, SLRM, Backend
 from skbary.backends.builtin import Auto
 
@@ -23,12 +25,22 @@ class Settings:
     max_iter: int = 200
     executor: str = "threads"
     n_threads: int = 1
+    #: A support of this many atoms in many dimensions is solved on shortlists.
+    shortlist_from: float = 600
     screening: Screening = field(default_factory=Screening)
     stepping: Stepping = field(default_factory=Stepping)
 
     @property
     def backend(self) -> Backend:
         return _BACKENDS.get(self.solver, Auto()) if isinstance(self.solver, str) else self.solver
+
+
+class Guess(NamedTuple):
+    """A barycenter that is thought to be near."""
+
+    masses: Floats
+    #: Plans to it, from which large inputs are scored sooner. They need not be feasible.
+    plans: Resident[Plans | None] | None = None
 
 
 class Solution(NamedTuple):

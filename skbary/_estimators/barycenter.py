@@ -434,4 +434,4 @@ def _show_gap(bar: Any, monitor: Monitor, record: Record) -> None:
 
 def _state(monitor: Monitor, objective: float, gap: float) -> str:
     level = monitor.stage and f"level={monitor.stage}, "
-    return f"{level}objective={objective:.8g}, gap={gap:.1e}"
+    return f"{level}objective={objective:.8g}" + ("" if np.isnan(gap) else f", gap={gap:.1e}")

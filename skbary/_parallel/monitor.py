@@ -58,6 +58,12 @@ class Monitor:
         """On another machine, only the time that is left has a meaning."""
         return Monitor, (0.0 if self.expired else self.max_time - self.elapsed,)
 
+    def silent(self) -> "Monitor":
+        """Return a monitor on the same clock, for a solve whose records are of no interest."""
+        other = Monitor(self.max_time)
+        other.start, other._cancelled = self.start, self._cancelled
+        return other
+
     def cancel(self) -> None:
         self._cancelled.set()
 

@@ -36,8 +36,8 @@ class Draft(NamedTuple):
     potentials: Floats
     #: Values that ``g`` should not exceed, if any.
     ceiling: Floats | None
-    #: They need not be feasible.
-    plans: ArcPlans
+    #: They need not be feasible. Without any, the masses can only be rescored.
+    plans: ArcPlans | None
 
 
 class Proposal(NamedTuple):
@@ -70,7 +70,7 @@ class Verdict(NamedTuple):
     masses: Floats
     #: The result of the last pricing.
     prices: Prices
-    #: Feasible plans from the last rescoring, if there was one.
+    #: Feasible plans from the last rescoring, if there was one. Its masses may not be the best.
     flows: Resident[Flows] | None
 
 

@@ -30,8 +30,8 @@ class Scale(NamedTuple):
     noise: float
     #: The most by which rounding moves the cost of a plan.
     rounding: float
-    #: The atom of least mean cost.
-    middle: int
+    #: Each atom's mean cost.
+    by_atom: Floats
 
     @classmethod
     def of(cls, batch: Batch, weights: Floats, cost: Cost, atoms: Floats) -> "Scale":
@@ -46,7 +46,7 @@ class Scale(NamedTuple):
         seconds = np.sort(np.where(above > 0, above, np.inf).min(axis=1))
         spacing = float(seconds[(len(seconds) - 1) // 2])
         noise, rounding = _noise(magnitude, spacing), _NOISE_OF_MEAN * magnitude
-        return cls(unit, min(spacing, unit), noise, rounding, int(by_atom.argmin()))
+        return cls(unit, min(spacing, unit), noise, rounding, by_atom)
 
 
 def _noise(mean_cost: float, spacing: float) -> float:

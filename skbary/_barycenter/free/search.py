@@ -11,13 +11,13 @@ from skbary._barycenter.free.annealing import Annealing
 from skbary._barycenter.free.moves import Served, move
 from skbary._barycenter.free.pricing import wanted_atoms
 from skbary._barycenter.free.splitting import split
-from skbary._barycenter.settings import Settings, Solution
+from skbary._barycenter.settings import Guess, Settings, Solution
 from skbary._geometry.arcs import Flows
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.problem import Problem
-from skbary._solvers.protocol import Prices
+from skbary._solvers.protocol import Verdict
 from skbary._solvers.scale import noise_of_inputs
 from skbary._transport.pairs import Plans, transport_plans
 
@@ -45,7 +45,7 @@ class Candidate(NamedTuple):
 
 
 class Search:
-    """One search. ``solve(atoms, guess)`` finds and certifies the best masses on fixed atoms."""
+    """One search. ``solve(atoms, guess, tol)`` certifies the best masses on fixed atoms."""
 
     def __init__(
         self,
@@ -53,7 +53,7 @@ class Search:
         partitions: Resident[Problem],
         settings: Settings,
         monitor: Monitor,
-        solve: Callable[[Floats, Floats], tuple[Solution, Prices]],
+        solve: Callable[[Floats, Guess, float], tuple[Solution, Verdict]],
     ) -> None:
         self.problem, self.partitions, self.solve = problem, partitions, solve
         self.settings, self.monitor = settings, monitor
@@ -121,7 +121,7 @@ class Search:
         for _ in range(_ROUNDS):
             atoms, masses = _distinct(best.atoms, best.masses)
             atoms, masses = np.concatenate([atoms, new]), np.append(masses, np.zeros(len(new)))
-            solution, prices = self.solve(atoms, masses)
+            solution, verdict = self.solve(atoms, Guess(masses), tol)
             self.n_iter += solution.n_iter
             gap = relative_gap(solution.objective, solution.lower_bound, self.noise)
             if gap < solution.gap and solution.status is not Status.CROSSED:
@@ -137,7 +137,7 @@ class Search:
             elif (idle_rounds := idle_rounds + 1) > _IDLE_ROUNDS or not spare:
                 break
             if spare and solution.n_iter:
-                cost = self.problem.cost
+                cost, prices = self.problem.cost, verdict.prices
                 new = wanted_atoms(self.partitions, cost, solution, prices, enough, rng)[:spare]
             if idle_rounds and not len(new):
                 break
