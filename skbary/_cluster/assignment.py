@@ -9,16 +9,10 @@ from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._native.memory import require_memory
 from skbary._parallel.workers import Workers
-from skbary._search.bounds import SKETCH_SLACK, Sketch, dual_bounds
 from skbary._search.collection import Collection
+from skbary._search.probe import MARGIN, Probe
+from skbary._search.sketch import SKETCH_SLACK
 from skbary._transport.pairs import transport_costs
-
-#: A bound must win by this share, which is more than the error of an exact cost. So every pair
-#: that might tie is solved, and skipping never changes a label.
-MARGIN = 1e-8
-
-#: Arcs in a pair below which the simplex is as quick as a dual bound.
-DUAL_ARCS = 150
 
 #: About what share of a full pass's time is left when bounds are used.
 UNSKIPPED = 0.1
@@ -36,24 +30,6 @@ class Assignment(NamedTuple):
         """Return a view of some consecutive samples."""
         run = slice(samples[0], samples[-1] + 1)
         return Assignment(self.labels[run], self.costs[run], self.lower[:, run])
-
-
-class Probe(NamedTuple):
-    """A centre made ready for comparison with samples."""
-
-    centre: Centre
-    sketch: Sketch | None
-
-    @classmethod
-    def of(cls, collection: Collection, centre: Centre) -> "Probe":
-        centre = centre.trimmed()
-        return cls(centre, None if collection.sketch is None else collection.sketch.like(*centre))
-
-    def floors(self, collection: Collection, samples: Ints) -> Floats:
-        """Return the cheapest lower bounds on the distances to the chosen samples."""
-        if collection.sketch is None or self.sketch is None:
-            return np.full(len(samples), -np.inf)
-        return collection.sketch.distances(collection.cost, self.sketch, samples)
 
 
 def assign(
@@ -85,34 +61,6 @@ def pass_work(collection: Collection, probes: Sequence[Probe]) -> float:
     return work * UNSKIPPED if collection.skips else work
 
 
-def rivals(
-    collection: Collection, probe: Probe, samples: Ints, costs: Floats, lower: Floats
-) -> tuple[Ints, Floats]:
-    """Find the samples that may cost no more at `probe` than their present `costs`.
-
-    Returns their positions in `samples` and their exact costs. The bounds on the distances in
-    `lower` are used, and raised in place to what has been learnt. An infinite one always rules out.
-    """
-    batch, cost = collection.batch, collection.cost
-    if not collection.skips:
-        left = np.flatnonzero(lower < np.inf)
-    else:
-        goals = costs + MARGIN * np.abs(costs)
-        reach = cost.distances(goals)
-        left = np.flatnonzero(lower <= reach)
-        lower[left] = np.maximum(lower[left], probe.floors(collection, samples[left]))
-        left = left[lower[left] <= reach[left]]
-        arcs = len(probe.centre.masses) * len(batch.index) / len(batch)
-        if len(left) and arcs >= DUAL_ARCS and not cost.on_line(batch):
-            bounds = dual_bounds(batch.take(samples[left]), cost, *probe.centre, goals[left])
-            distances = cost.distances(np.maximum(bounds, 0) if cost.movable else bounds)
-            lower[left] = np.maximum(lower[left], distances)
-            left = left[bounds <= goals[left]]
-    exact = collection.costs(probe.centre, samples[left])
-    lower[left] = cost.distances(exact)
-    return left, exact
-
-
 def drift(collection: Collection, old: Centre, new: Centre) -> float:
     """Return the most by which a distance to a centre can fall when the centre moves."""
     if collection.sketch is None:
@@ -132,7 +80,7 @@ def _assign_batch(
         own = np.flatnonzero(known.labels == label)
         # These costs are known, and an infinite bound keeps them from being solved again.
         lower[label, own] = np.inf
-        found, exact = rivals(collection, probe, samples, costs, lower[label])
+        found, exact = probe.rivals(collection, samples, costs, lower[label])
         lower[label, own] = collection.cost.distances(known.costs[own])
         better = (exact < costs[found]) | ((exact == costs[found]) & (label < labels[found]))
         labels[found[better]], costs[found[better]] = label, exact[better]
@@ -145,5 +93,5 @@ def _guess(collection: Collection, samples: Ints, probes: Sequence[Probe]) -> As
     labels, costs = lower.argmin(axis=0), np.empty(len(samples))
     for label, probe in enumerate(probes):
         own = np.flatnonzero(labels == label)
-        costs[own] = collection.costs(probe.centre, samples[own])
+        costs[own] = probe.costs(collection, samples[own])
     return Assignment(labels, costs, lower)

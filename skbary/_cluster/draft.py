@@ -1,16 +1,22 @@
-"""Stand-ins for exact centres while labels still move.
+"""Entropic stand-ins for the exact centres of histograms, while labels still move.
 
 A draft costs about as much as a few iterations of the exact solver. Nothing relies on its quality:
-it replaces a centre only if its exact cost is lower, and every run ends on exact solves.
+in Lloyd's iteration it replaces a centre only if its exact cost is lower.
+
+The solvers' guess takes the same projections on another schedule. It must miss no atom, so it ends
+at the atoms' spacing and takes many steps. A draft must be cheap and near in cost, so it starts
+from the cost that is known and takes few, over-relaxed steps.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats
+from skbary._search.gibbs import GridGibbs, Layout
 from skbary._solvers.entropic import Projections
-from skbary._transport.pairs import transport_costs
 
 #: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
 #: eighth, the kernel's entries leave the range of floats.
@@ -23,39 +29,74 @@ RELAXATION = 1.7
 NEGLIGIBLE = 1e-3
 
 #: The most entries in one table, and the most bins in use for each one that a mean sample fills.
-MAX_ENTRIES, MAX_SPARSITY = 2**22, 30
+MAX_ENTRIES, MAX_SPARSITY = 2**24, 30
+
+
+class Draft(NamedTuple):
+    """A blurry barycenter, and each sample's potentials of the atoms that carry mass."""
+
+    centre: Centre
+    potentials: Floats
+
+
+class GridProjections(Projections):
+    """The same projections where the bins and atoms lie on a grid, with no table."""
+
+    def __init__(self, batch: Batch, weights: Floats, layout: Layout, blur: float) -> None:
+        # An empty table stands in for the costs, so that the base class keeps only the books.
+        super().__init__(layout.fields(batch), weights, np.zeros((0, len(layout.atoms))), blur)
+        self.layout = layout
+
+    def step(self, n_steps: int = 1, relaxation: float = 1.0) -> None:
+        gibbs, cells = GridGibbs(self.layout, self.blur), self.layout.atoms[self.kept]
+        for _ in range(n_steps):
+            log_masses = gibbs.project(self.histograms, self.weights, cells, relaxation, self.logs)
+        masses = np.exp2(log_masses - log_masses.max())
+        self.masses = masses / masses.sum()
 
 
 def draft_masses(
     batch: Batch, weights: Floats, cost: Cost, atoms: Floats, to_beat: float
-) -> tuple[Centre, Floats] | None:
-    """Return an entropic barycenter of histograms and the exact costs to it, if that pays.
+) -> Draft | None:
+    """Return an entropic barycenter of histograms, if that pays.
 
     `to_beat` is the mean transport cost to some other distribution, which sets the scale.
     """
-    pooled = batch.pooled_masses(weights)
+    projections = _projections(batch, weights, cost, atoms, to_beat)
+    if projections is None:
+        return None
+    for stages_left in reversed(range(STAGES)):
+        projections.step(STEPS, RELAXATION)
+        heavy = np.flatnonzero(projections.masses > NEGLIGIBLE * projections.masses.max())
+        if len(heavy) == 0:
+            return None  # The scalings have left the range of floats.
+        if stages_left:
+            projections.sharpen(heavy)
+    masses = np.zeros(len(atoms))
+    masses[projections.kept[heavy]] = projections.masses[heavy] / projections.masses[heavy].sum()
+    return Draft(Centre(atoms, masses), projections.potentials(heavy))
+
+
+def _projections(
+    batch: Batch, weights: Floats, cost: Cost, atoms: Floats, to_beat: float
+) -> Projections | None:
+    """Set up the projections along a grid's axes or through a table, if either is small enough."""
     used = np.bincount(batch.index, minlength=len(batch.pool)) > 0
-    n_used = int(used.sum())
+    n_used, layout = int(used.sum()), Layout.of(batch, cost, atoms)
+    if not to_beat < np.inf:
+        return None
+    # A table that all samples share goes through BLAS, several times faster than one pair's.
+    if layout is not None and layout.pays(n_used * len(atoms) / 16) and len(atoms) <= layout.size:
+        fits = layout.size * len(batch) <= MAX_ENTRIES
+        return GridProjections(batch, weights, layout, to_beat) if fits and to_beat > 0 else None
     largest = max(n_used * len(atoms), n_used * len(batch), len(atoms) * len(batch))
     if largest > MAX_ENTRIES or n_used > MAX_SPARSITY * batch.sizes.mean():
         return None
     costs = cost.table(batch.pool[used], atoms)
     cheapest = costs.min(axis=1)
-    blur = to_beat - pooled[used] @ cheapest
-    if not blur > 0:
+    blur = to_beat - batch.pooled_masses(weights)[used] @ cheapest
+    if not blur > 0 or costs.max() == np.inf:  # Any blur would put mass on forbidden moves.
         return None
     histograms = np.zeros((len(batch), n_used))
-    owners = np.repeat(np.arange(len(batch)), batch.sizes)
-    histograms[owners, (np.cumsum(used) - 1)[batch.index]] = batch.masses
-
-    projections = Projections(histograms, weights, costs - cheapest[:, None], blur)
-    for stages_left in reversed(range(STAGES)):
-        projections.step(STEPS, RELAXATION)
-        heavy = np.flatnonzero(projections.masses > NEGLIGIBLE * projections.masses.max())
-        if stages_left:
-            projections.sharpen(heavy)
-    kept, masses = projections.kept[heavy], np.zeros(len(atoms))
-    masses[kept] = projections.masses[heavy] / projections.masses[heavy].sum()
-    hints = projections.potentials(heavy)
-    exact = transport_costs(batch, cost, atoms[kept], masses[kept], hints=hints)
-    return Centre(atoms, masses), exact
+    histograms[batch.owners, (np.cumsum(used) - 1)[batch.index]] = batch.masses
+    return Projections(histograms, weights, costs - cheapest[:, None], blur)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbary._cluster.assignment import assign
-from skbary._cluster.update import Recipe, update_centre
+from skbary._cluster.assignment import Assignment, assign
+from skbary._cluster.reach import reach_all
+from skbary._cluster.rule import UpdateRule
+from skbary._cluster.update import Shortfall, update_centre
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import Workers
@@ -20,50 +22,55 @@ class Run(NamedTuple):
     labels: Ints
     inertia: float
     n_iter: int
-    #: The largest gap that the last solve of any cluster left.
-    gap: float
+    #: The largest gap above the tolerance that the last solve of any cluster left.
+    shortfall: Shortfall | None
 
 
 def lloyd(
     workers: Workers[Collection],
     centres: Sequence[Centre],
-    recipe: Recipe,
+    rule: UpdateRule,
     max_iter: int,
     tol: float,
     report: Callable[[float], object],
 ) -> Run:
     """Iterate until the labels stand or the inertia falls by no more than the share `tol`.
 
-    Barycenters are solved loosely until that first happens, and from then on to the recipe's
+    Barycenters are solved loosely until that first happens, and from then on to the rule's
     tolerance. The last iteration always has that tolerance. Each inertia goes to `report`.
     """
-    state = _State(workers, centres)
+    state = _State(workers, *reach_all(workers, centres, rule))
     finishing, n_iter = False, 0
     while n_iter < max_iter:
         n_iter += 1
         # Seeds off the support are replaced whatever that costs, which is no sign of the end.
-        comparable, before = all(map(recipe.allows, state.centres)), state.inertia
+        comparable, before = all(map(rule.allows, state.centres)), state.inertia
+        tightens = finishing and state.loosest > rule.settings.tol
         state.fill_empty_clusters()
-        state.move_centres(recipe if finishing or n_iter == max_iter else recipe.loosened())
+        state.move_centres(rule if finishing or n_iter == max_iter else rule.loosened())
+        # What exact centres gain over loose ones is gained only once, and says nothing of the next.
+        before = state.inertia if tightens else before
         labels_moved = state.reassign()
         report(state.inertia)
         if not labels_moved or (comparable and before - state.inertia <= tol * abs(before)):
-            if state.loosest <= recipe.settings.tol:
+            if state.loosest <= rule.settings.tol:
                 break
             finishing = True
-    return Run(state.centres, state.assignment.labels, state.inertia, n_iter, state.gaps.max())
+    shortfall = max(filter(None, state.shortfalls), key=lambda found: found.gap, default=None)
+    return Run(state.centres, state.assignment.labels, state.inertia, n_iter, shortfall)
 
 
 class _State:
     """Centres, an assignment whose costs are exact for them, and what each still needs."""
 
-    def __init__(self, workers: Workers[Collection], centres: Sequence[Centre]) -> None:
+    def __init__(
+        self, workers: Workers[Collection], centres: list[Centre], assignment: Assignment
+    ) -> None:
         self.workers, self.weights = workers, workers.shared.weights
-        self.centres = list(centres)
-        self.assignment = assign(workers, self.centres, None)
+        self.centres, self.assignment = centres, assignment
         #: The tolerance to which each centre was solved for its present members.
         self.tols: Floats = np.full(len(centres), np.inf)
-        self.gaps: Floats = np.zeros(len(centres))
+        self.shortfalls: list[Shortfall | None] = [None] * len(centres)
         #: The loosest tolerance among the centres, as of their last move.
         self.loosest = np.inf
         #: Clusters that were just refilled, whose old centre is no place to start from.
@@ -95,30 +102,29 @@ class _State:
             self.tols[[donor, label]] = np.inf
             self.refilled.add(label)
 
-    def move_centres(self, recipe: Recipe) -> None:
+    def move_centres(self, rule: UpdateRule) -> None:
         """Solve the clusters that have changed or were solved more loosely, largest first."""
         labels, costs, lower = self.assignment
         workers, sizes = self.workers, self.sizes()
         loads = np.bincount(labels, workers.shared.batch.sizes, len(sizes))
-        due = (sizes > 0) & (self.tols > recipe.settings.tol)
+        due = (sizes > 0) & (self.tols > rule.settings.tol)
         order = [label for label in np.argsort(-loads, kind="stable").tolist() if due[label]]
         members = [np.flatnonzero(labels == label) for label in order]
-        monitor = workers.monitor if workers.local else None
         tasks = [
-            (recipe, own, self.centres[label], costs[own], label not in self.refilled, monitor)
+            (rule, own, self.centres[label], costs[own], label not in self.refilled)
             for label, own in zip(order, members, strict=True)
         ]
-        work = sizes[due].sum() * recipe.member_work(workers.shared)
+        work = sizes[due].sum() * rule.member_work(workers.shared)
         updates = workers.map(update_centre, tasks, work)
         for label, own, update in zip(order, members, updates, strict=True):
-            self.tols[label], self.gaps[label] = update.tol, update.gap
+            self.tols[label], self.shortfalls[label] = update.tol, update.shortfall
             if update.centre is not None:
                 self.centres[label], costs[own] = update.centre, update.costs
-                lower[label] -= update.drift
+                lower[label] = lower[label] - update.drift if update.drift < np.inf else -np.inf
         for label in np.flatnonzero(sizes == 0).tolist():
             # There are more clusters than samples, and even a spare centre must keep to the plan.
-            self.gaps[label] = 0.0
-            if not recipe.allows(self.centres[label]):
+            self.shortfalls[label] = None
+            if not rule.allows(self.centres[label]):
                 self._copy_centre(labels[0], label)
         self.loosest = self.tols[sizes > 0].max()
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from skbary._barycenter.support import SupportPlan
-from skbary._cluster.assignment import Probe, pass_work, rivals
+from skbary._cluster.assignment import pass_work
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
+from skbary._search.probe import Probe
 
 
 def random_seeds(weights: Floats, n_clusters: int, rng: np.random.Generator) -> Ints:
@@ -37,7 +38,9 @@ def greedy_seeds(
         n_trials = 2 + int(np.log(n_clusters)) if seeds else 1
         trials = np.unique(rng.choice(len(weights), n_trials, p=odds / odds.sum()))
         outcomes = _try_seeds(workers, trials, costs)
-        best = np.argmin(outcomes @ weights)
+        # Where moves are forbidden, reaching more samples comes before lowering the costs.
+        stranded = np.isinf(outcomes)
+        best = np.lexsort((np.where(stranded, 0.0, outcomes) @ weights, stranded @ weights))[0]
         seeds.append(int(trials[best]))
         costs = outcomes[best]
         tick()
@@ -50,6 +53,8 @@ def _odds(weights: Floats, costs: Floats, seeds: list[int]) -> Floats:
         return weights
     unchosen = weights.copy()
     unchosen[seeds] = 0
+    if (stranded := np.isinf(costs)).any():
+        return unchosen * stranded if unchosen[stranded].any() else unchosen
     # A user's cost may be negative, and may be zero between different samples.
     odds: Floats = unchosen * (costs - min(costs.min(), 0))
     return odds if odds.any() else unchosen
@@ -72,7 +77,7 @@ def _try_on_batch(
 ) -> Floats:
     outcomes = np.tile(costs, (len(probes), 1))
     for outcome, probe in zip(outcomes, probes, strict=True):
-        found, exact = rivals(collection, probe, samples, costs, np.full(len(samples), -np.inf))
+        found, exact = probe.rivals(collection, samples, costs, np.full(len(samples), -np.inf))
         outcome[found] = np.minimum(costs[found], exact)
     return outcomes
 

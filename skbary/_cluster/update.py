@@ -1,76 +1,44 @@
 """Moving one centre to the barycenter of its cluster."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from skbary._barycenter.free.descent import descend
 from skbary._barycenter.method import find_barycenter
-from skbary._barycenter.support import SupportPlan, starting_atoms
+from skbary._barycenter.settings import Solution
+from skbary._barycenter.support import starting_atoms
 from skbary._cluster.assignment import drift
-from skbary._cluster.draft import draft_masses
+from skbary._cluster.draft import Draft, draft_masses
+from skbary._cluster.rule import UpdateRule
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
-from skbary._parallel.monitor import Monitor
+from skbary._parallel.monitor import Monitor, Status
+from skbary._parallel.workers import task_monitor
 from skbary._search.collection import Collection
-from skbary._solvers.problem import Settings, Solution
+from skbary._search.probe import Probe
 from skbary._transport.pairs import transport_costs
-
-#: The barycenters' tolerance while labels still move, when more digits would be thrown away.
-LOOSE_TOL = 1e-2
-
-#: A barycenter and a draft take about as long as this many pairs for each member.
-SOLVE_PAIRS, DRAFT_PAIRS = 10, 1
 
 #: With this many members, drafts from k-means atoms end as well as those from a full search. With
 #: a handful they end some 5% higher.
 MANY_MEMBERS = 100
 
+#: A draft is not kept for good where the members have fewer points than this, as their linear
+#: program is quick, nor where its variance exceeds theirs by this share of the cost.
+FEW_POINTS, VISIBLE_BLUR = 1000, 0.02
 
-class Recipe(NamedTuple):
-    """How barycenters are found."""
+#: Members are nearly equal if their objective is below this share of the cost between two of their
+#: points. Rounding can then leave a gap that is large beside the objective, and of no account.
+NEARLY_EQUAL = 1e-3
 
-    plan: SupportPlan
-    settings: Settings
-    seed: int
-    #: Whether the centres that it gives may be the run's last.
-    final: bool = True
 
-    def loosened(self) -> "Recipe":
-        """Return the recipe for iterations in which labels still move."""
-        if self.settings.tol >= LOOSE_TOL:
-            return self
-        return self._replace(settings=replace(self.settings, tol=LOOSE_TOL), final=False)
+class Shortfall(NamedTuple):
+    """Why a barycenter stopped above its tolerance."""
 
-    def drafts(self, collection: Collection) -> bool:
-        """Tell whether a stand-in will do, no solver has been chosen, and the data may have one."""
-        if (
-            self.final
-            or self.settings.solver != "auto"
-            or collection.cost.on_line(collection.batch)
-        ):
-            return False
-        return self.plan.free or (self.plan.fixed is not None and collection.batch.on_bins)
-
-    def member_work(self, collection: Collection) -> float:
-        """Return about how many nanoseconds a centre takes for each member of its cluster."""
-        n_pairs = DRAFT_PAIRS if self.drafts(collection) else SOLVE_PAIRS
-        return float(n_pairs * collection.pair_work(self.plan.n_atoms or 1))
-
-    def allows(self, centre: Centre) -> bool:
-        """Tell whether a centre has the support that was asked for. A seed need not."""
-        fixed, n_atoms = self.plan.fixed, self.plan.n_atoms
-        if fixed is not None and not self.plan.free:
-            return centre.atoms is fixed or np.array_equal(centre.atoms, fixed)
-        return n_atoms is None or len(centre.atoms) <= n_atoms
-
-    def resumes(self, centre: Centre) -> bool:
-        """Tell whether a solve can start from a centre."""
-        if not self.plan.free and self.plan.fixed is None:
-            return False  # The atoms are k-means centres of the cluster's points, which change.
-        return len(centre.atoms) == self.plan.n_atoms and self.allows(centre)
+    gap: float
+    status: Status
 
 
 class Update(NamedTuple):
@@ -83,78 +51,115 @@ class Update(NamedTuple):
     drift: float
     #: The tolerance that the solve had, or 0 for the closed form.
     tol: float
-    gap: float
+    shortfall: Shortfall | None
 
 
-def update_centre(
-    collection: Collection,
-    recipe: Recipe,
-    members: Ints,
-    old: Centre,
-    old_costs: Floats,
-    warm: bool,
-    monitor: Monitor | None,
-) -> Update:
-    """Solve for the barycenter of `members`, and take it if it beats their `old` centre."""
-    batch, weights = collection.batch.take(members), collection.weights[members]
-    weights = weights / weights.sum()
-    start = old if warm and recipe.resumes(old) else None
-    tol, gap, draft = recipe.settings.tol, np.inf, None
-    if recipe.drafts(collection):
-        draft = _draft(batch, weights, collection.cost, recipe, start, float(weights @ old_costs))
-    if draft is not None:
-        new, costs = draft
-    else:
-        solution = _solve(batch, weights, collection.cost, recipe, start, monitor or Monitor())
-        new, gap = Centre(solution.atoms, solution.masses), solution.gap
-        tol = 0.0 if solution.solver == "line" else tol
-        costs = transport_costs(batch, collection.cost, *new)
-    if recipe.allows(old) and weights @ costs >= weights @ old_costs:
-        return Update(None, old_costs, 0.0, tol, gap)
-    return Update(new, costs, drift(collection, old, new), tol, gap)
+class Cluster(NamedTuple):
+    """Some samples, with weights that sum to 1."""
 
+    batch: Batch
+    weights: Floats
+    cost: Cost
 
-def _draft(
-    batch: Batch,
-    weights: Floats,
-    cost: Cost,
-    recipe: Recipe,
-    start: Centre | None,
-    to_beat: float,
-) -> tuple[Centre, Floats] | None:
-    """Return a stand-in for the barycenter and the exact costs to it, where there is one."""
-    plan = recipe.plan
-    if plan.free:
-        if start is None and len(batch) >= MANY_MEMBERS:
-            atoms = starting_atoms(plan, batch, weights, recipe.seed)
+    @classmethod
+    def of(cls, collection: Collection, members: Ints) -> "Cluster":
+        weights = collection.weights[members]
+        return cls(collection.batch.take(members), weights / weights.sum(), collection.cost)
+
+    def solve(self, rule: UpdateRule, start: Centre | None) -> Solution:
+        """Find the barycenter, from a centre that is thought to be near."""
+        plan, seed = rule.plan, rule.seed
+        atoms, guess = start or (starting_atoms(plan, self.batch, self.weights, seed), None)
+        return find_barycenter(
+            *self,
+            atoms,
+            rule.settings,
+            task_monitor() or Monitor(),
+            free=plan.free,
+            n_jumps=0,
+            seed=seed,
+            guess=guess,
+        )
+
+    def draft_free(self, rule: UpdateRule, start: Centre | None) -> tuple[Centre, Floats] | None:
+        """Return a stand-in with free atoms and the exact costs to it, where there is one."""
+        if start is None and len(self.batch) >= MANY_MEMBERS:
+            atoms = starting_atoms(rule.plan, self.batch, self.weights, rule.seed)
             assert atoms is not None
             start = Centre(atoms, np.full(len(atoms), 1 / len(atoms)))
         if start is None or not start.masses.all():
             return None  # Only the full search finds a use for spare atoms.
-        return descend(batch, weights, cost, start)
-    assert plan.fixed is not None
-    return draft_masses(batch, weights, cost, plan.fixed, to_beat)
+        return descend(*self, start)
+
+    def draft_fixed(self, rule: UpdateRule, to_beat: float) -> Draft | None:
+        """Return a stand-in on the rule's atoms, where there is one."""
+        assert rule.plan.fixed is not None
+        if rule.lasting and len(self.batch.index) < FEW_POINTS:
+            return None
+        draft = draft_masses(*self, rule.plan.fixed, to_beat)
+        if draft is not None and rule.lasting and self.cost.movable:
+            atoms, masses = draft.centre.trimmed()
+            excess = _variances(Batch.of_clouds([atoms], [masses]))[0]
+            excess -= self.weights @ _variances(self.batch)
+            if excess > VISIBLE_BLUR * self.cost.distances(np.asarray(to_beat)) ** 2:
+                return None
+        return draft
+
+    def shortfall(self, solution: Solution, tol: float) -> Shortfall | None:
+        """Return how a solve fell short of `tol`, unless the gap is too small to matter."""
+        if solution.gap <= tol:
+            return None
+        if solution.status is not Status.CROSSED:
+            atoms, masses = Centre(solution.atoms, solution.masses).trimmed()
+            rows = np.linspace(0, len(self.batch.index) - 1, 32).astype(np.int64)
+            costs = np.abs(self.cost.table(self.batch.points_of(self.batch.index[rows]), atoms))
+            scale = (np.where(costs < np.inf, costs, 0.0) @ masses).mean()
+            if solution.objective - solution.lower_bound <= tol * NEARLY_EQUAL * scale:
+                return None
+        return Shortfall(solution.gap, solution.status)
 
 
-def _solve(
-    batch: Batch,
-    weights: Floats,
-    cost: Cost,
-    recipe: Recipe,
-    start: Centre | None,
-    monitor: Monitor,
-) -> Solution:
-    plan, seed = recipe.plan, recipe.seed
-    atoms, guess = start or (starting_atoms(plan, batch, weights, seed), None)
-    return find_barycenter(
-        batch,
-        weights,
-        cost,
-        atoms,
-        recipe.settings,
-        monitor,
-        free=plan.free,
-        n_jumps=0,
-        seed=seed,
-        guess=guess,
+def _variances(batch: Batch) -> Floats:
+    points, index = batch.distinct_points(0, len(batch.index))
+    points, masses = points - points[0], sparse.csr_array((batch.masses, index, batch.offsets))
+    return np.asarray(masses @ (points**2).sum(axis=1) - ((masses @ points) ** 2).sum(axis=1))
+
+
+def update_centre(
+    collection: Collection,
+    rule: UpdateRule,
+    members: Ints,
+    old: Centre,
+    old_costs: Floats,
+    warm: bool,
+) -> Update:
+    """Solve for the barycenter of `members`, and take it if it beats their `old` centre."""
+    cluster = Cluster.of(collection, members)
+    start = old if warm and rule.resumes(old) else None
+    to_beat, tol, shortfall = float(cluster.weights @ old_costs), rule.settings.tol, None
+    found = _draft(cluster, rule, start, to_beat) if rule.drafts(collection) else None
+    if found is not None:
+        new, costs = found
+    else:
+        solution = cluster.solve(rule, start)
+        new, shortfall = Centre(solution.atoms, solution.masses), cluster.shortfall(solution, tol)
+        tol = 0.0 if solution.solver == "line" else tol
+        costs = Probe(new.trimmed(), None).costs(collection, members)
+    if rule.allows(old) and cluster.weights @ costs >= to_beat:
+        return Update(None, old_costs, 0.0, tol, shortfall)
+    return Update(new, costs, drift(collection, old, new), tol, shortfall)
+
+
+def _draft(
+    cluster: Cluster, rule: UpdateRule, start: Centre | None, to_beat: float
+) -> tuple[Centre, Floats] | None:
+    """Return a stand-in for the barycenter and the exact costs to it, where there is one."""
+    if rule.plan.free:
+        return cluster.draft_free(rule, start)
+    if (draft := cluster.draft_fixed(rule, to_beat)) is None:
+        return None
+    atoms, masses = draft.centre.trimmed()
+    costs = transport_costs(
+        cluster.batch, cluster.cost, atoms, masses, hints=draft.potentials, monitor=task_monitor()
     )
+    return draft.centre, costs

@@ -1,50 +1,33 @@
 """K-means for distributions."""
 
 import warnings
-from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
+from skbary._barycenter.method import has_closed_form
+from skbary._barycenter.settings import Settings
 from skbary._barycenter.support import plan_support
-from skbary._cluster.assignment import Assignment, assign
 from skbary._cluster.lloyd import Run, lloyd
-from skbary._cluster.seeding import greedy_seeds, random_seeds, seed_centres
-from skbary._cluster.update import Recipe
-from skbary._estimators.base import DistributionEstimator
-from skbary._estimators.distances import read_beside
-from skbary._estimators.metric import public_points
+from skbary._cluster.rule import UpdateRule
+from skbary._cluster.seeding import seed_centres
+from skbary._cluster.update import Shortfall
+from skbary._estimators.centres import CentreEstimator, counted_weights
 from skbary._estimators.progress import progress_bar
-from skbary._estimators.validation import (
-    check_choice,
-    check_number,
-    check_solver,
-    check_weights,
-    n_threads,
-)
-from skbary._geometry.costs import Cost
-from skbary._measures.batch import Batch, Centre
+from skbary._estimators.validation import check_choice, check_number, check_solver
+from skbary._measures.batch import Centre
 from skbary._measures.canonical import merge_duplicates
-from skbary._measures.measure import Measure
-from skbary._native.arrays import Floats, Ints
+from skbary._parallel.monitor import Status
 from skbary._parallel.workers import Workers, start_workers
 from skbary._search.collection import Collection
-from skbary._search.pairwise import cost_matrix
-from skbary._solvers.problem import Settings
 
 #: The runs that ``n_init="auto"`` means for ``init="random"``, as in scikit-learn.
 RANDOM_RUNS = 10
 
 
-class WassersteinKMeans(
-    ClassNamePrefixFeaturesOutMixin,  # type: ignore[misc]
-    TransformerMixin,  # type: ignore[misc]
-    ClusterMixin,  # type: ignore[misc]
-    DistributionEstimator,
-):
+class WassersteinKMeans(CentreEstimator):
     """K-means for distributions, with Wasserstein barycenters as centres.
 
     It seeks centres that minimise ``Σ_t weight_t · min_k cost(centre_k, sample_t)``, where the cost
@@ -54,8 +37,9 @@ class WassersteinKMeans(
     ----------
     n_clusters : int, default=8
         The number of clusters.
-    bins : array-like of shape (n_bins,) or (n_bins, d), default=None
-        Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line.
+    bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
+        Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line, and "grid" says
+        that each sample is an image with pixels one unit apart.
     metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
         The ground cost: a ``cdist`` name, a function ``(A, B) -> (len(A), len(B))``, or a matrix
         whose ``[i, j]`` is the cost between a centre's bin ``i`` and a sample's bin ``j``.
@@ -80,7 +64,7 @@ class WassersteinKMeans(
     algorithm : {"auto", "elkan", "lloyd"}, default="auto"
         "lloyd" solves every pair of a sample and a centre. "elkan" and "auto" skip pairs by the
         lower bounds that hold for the metric, and give the same labels.
-    solver : {"auto", "slrm", "dlrm"} or backend, default="auto"
+    solver : {"auto", "slrm", "dlrm", "halpern"} or backend, default="auto"
         How barycenters are solved, as in `BarycenterEstimator`.
     solver_tol : float, default=1e-6
         The relative gap to which the last barycenters are solved.
@@ -116,6 +100,7 @@ class WassersteinKMeans(
     See Also
     --------
     BarycenterEstimator : One barycenter, with its certificate.
+    MiniBatchWassersteinKMeans : The same a batch at a time, for large data and streams.
     silhouette_scorer : A score by which to choose `n_clusters`.
 
     Examples
@@ -194,197 +179,93 @@ class WassersteinKMeans(
             self._check_parameters()
             reading, cost = self._read(X, reset=True)
             batch = reading.batch
-            if len(batch) < self.n_clusters:
-                raise ValueError(
-                    f"n_samples={len(batch)} should be >= n_clusters={self.n_clusters}."
-                )
-            weights = check_weights(sample_weight, len(batch))
-            counts = (weights > 0) & ~reading.empty
-            if not counts.any():
-                raise ValueError("X has no distribution to fit: every weighted row is all zero.")
-            used, unused = np.flatnonzero(counts), np.flatnonzero(~counts)
+            self._check_enough(len(batch))
+            weights = counted_weights(sample_weight, reading.empty)
+            used, unused = np.flatnonzero(weights), np.flatnonzero(weights == 0)
             distinct, totals, inverse = merge_duplicates(batch.take(used), weights[used])
-            collection = Collection.of(distinct, cost, totals, skips=self.algorithm != "lloyd")
 
-            run = self._best_run(collection)
+            run = self._best_run(
+                Collection.of(distinct, cost, totals, skips=self._skips), reading.bins
+            )
             self.labels_ = np.empty(len(batch), dtype=np.int32)
             self.labels_[used] = run.labels[inverse]
             if len(unused):
-                self.labels_[unused] = self._assign(batch.take(unused), cost).labels
-            self._warn_of_shortfalls(run, len(distinct))
+                self.labels_[unused] = self._assign(batch.take(unused), cost)[0]
+            self._warn_of_empty_clusters(run.labels, len(distinct))
+            if run.shortfall is not None:
+                warnings.warn(self._explain(run.shortfall), ConvergenceWarning, stacklevel=2)
         return self
 
-    def predict(self, X: Any) -> Ints:
-        """Find each sample's nearest centre.
-
-        Parameters
-        ----------
-        X : histograms or point clouds
-            One distribution per sample.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            The labels.
-        """
-        reading, cost = self._read(X, reset=False)
-        return self._assign(reading.batch, cost).labels.astype(np.int32)
-
-    def transform(self, X: Any) -> Floats:
-        """Measure the distance from each sample to each centre.
-
-        Parameters
-        ----------
-        X : histograms or point clouds
-            One distribution per sample.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_clusters)
-            W2 under "sqeuclidean", and otherwise the transport cost.
-        """
-        reading, cost = self._read(X, reset=False)
-        centres = Batch.of_clouds(self._atoms, self._masses)
-        with start_workers(Collection.of(reading.batch, cost), self.n_jobs) as workers:
-            return cost.distances(cost_matrix(workers, centres))
-
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Return minus the inertia of some samples.
-
-        Parameters
-        ----------
-        X : histograms or point clouds
-            One distribution per sample. All-zero rows add nothing, as in `fit`.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_samples,), default=None
-            The samples' weights.
-
-        Returns
-        -------
-        float
-            Minus the weighted sum of the transport costs to the nearest centres.
-        """
-        reading, cost = self._read(X, reset=False)
-        weights = check_weights(sample_weight, len(reading.batch)) * ~reading.empty
-        return -float(weights @ self._assign(reading.batch, cost).costs)
-
     @property
-    def _n_features_out(self) -> int:
-        return len(self.barycenters_)
+    def _skips(self) -> bool:
+        return self.algorithm != "lloyd"
 
     def _check_parameters(self) -> None:
-        for name in "n_clusters", "max_iter", "solver_max_iter":
-            check_number(name, getattr(self, name), minimum=1, integer=True)
-        for name in "n_support", "n_init":
-            check_number(name, getattr(self, name), minimum=1, integer=True, also=("auto",))
+        super()._check_parameters()
+        check_number("solver_max_iter", self.solver_max_iter, minimum=1, integer=True)
+        check_number("n_init", self.n_init, minimum=1, integer=True, also=("auto",))
         check_number("tol", self.tol, minimum=0)
         check_number("solver_tol", self.solver_tol, minimum=0, inclusive=False)
-        check_number("verbose", self.verbose, minimum=0, integer=True, also=(False, True))
-        check_choice("free_support", self.free_support, ("auto", True, False))
         check_choice("algorithm", self.algorithm, ("auto", "elkan", "lloyd"))
         check_choice("presolve", self.presolve, (True, False))
         check_solver(self.solver)
-        n_threads(self.n_jobs)
-        if self.init is None or np.isscalar(self.init) or callable(self.init):
-            check_choice("init, unless it holds distributions,", self.init, ("k-means++", "random"))
 
-    def _best_run(self, collection: Collection) -> Run:
+    def _best_run(self, collection: Collection, bins: Any) -> Run:
         """Run Lloyd's iteration from each start, and keep the centres of the lowest inertia."""
-        batch, cost = collection.batch, collection.cost
-        closed_form = self.solver == "auto" and cost.on_line(batch)
+        batch, weights, cost = collection.batch, collection.weights, collection.cost
+        support = self.support, self.n_support, self.free_support
         plan = plan_support(
-            batch,
-            collection.weights,
-            cost,
-            self.support,
-            self.n_support,
-            self.free_support,
-            closed_form,
+            batch, weights, cost, *support, has_closed_form(batch, cost, self.solver)
         )
         settings = Settings(self.solver, self.presolve, self.solver_tol, self.solver_max_iter)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        recipe = Recipe(plan, settings, seed)
+        rule, rng = UpdateRule(plan, settings, seed), np.random.default_rng(seed)
         with start_workers(collection, self.n_jobs) as workers:
             runs = (
-                self._iterate(workers, seed_centres(seeds, plan), recipe)
-                for seeds in self._starts(workers, np.random.default_rng(seed))
+                self._iterate(workers, seed_centres(self._seeds(workers, bins, rng), plan), rule)
+                for _ in range(self._n_runs())
             )
             best = min(runs, key=lambda run: run.inertia)
-
-        centres = [centre.trimmed() for centre in best.centres]
-        self._atoms = [centre.atoms for centre in centres]
-        self._masses = [centre.masses for centre in centres]
-        self.barycenters_ = [Measure(public_points(a, self.bins, cost), w) for a, w in centres]
-        self.cluster_centers_ = (
-            np.array([centre.masses for centre in best.centres])
-            if plan.on_bins
-            else self.barycenters_
-        )
+        self._publish(best.centres, plan, bins, cost)
         self.inertia_, self.n_iter_ = best.inertia, best.n_iter
         return best
 
-    def _starts(self, workers: Workers[Collection], rng: np.random.Generator) -> Iterator[Batch]:
-        """Yield the initial centres of each run."""
-        collection = workers.shared
-        if not isinstance(self.init, str):
-            yield self._given_start(collection)
-            return
-        auto = RANDOM_RUNS if self.init == "random" else 1
-        for _ in range(auto if isinstance(self.n_init, str) else self.n_init):
-            if self.init == "random":
-                seeds = random_seeds(collection.weights, self.n_clusters, rng)
-            else:
-                with progress_bar(self.verbose, "Seeding", self.n_clusters) as bar:
-                    seeds = greedy_seeds(workers, self.n_clusters, rng, bar.update)
-            yield collection.batch.take(seeds)
-
-    def _given_start(self, collection: Collection) -> Batch:
-        seeds = read_beside(self.init, "init", collection.batch, self.bins, self.metric)
-        if len(seeds) != self.n_clusters:
-            raise ValueError(
-                f"init holds {len(seeds)} distributions, but n_clusters={self.n_clusters}."
-            )
+    def _n_runs(self) -> int:
+        if isinstance(self.init, str):
+            auto = RANDOM_RUNS if self.init == "random" else 1
+            return auto if isinstance(self.n_init, str) else self.n_init
         if self.n_init not in ("auto", 1):
             warnings.warn(
                 f"The initial centres are given, so there is one run and not n_init={self.n_init}.",
                 RuntimeWarning,
-                stacklevel=2,
+                stacklevel=4,
             )
-        return seeds
+        return 1
 
-    def _iterate(self, workers: Workers[Collection], centres: list[Centre], recipe: Recipe) -> Run:
+    def _iterate(
+        self, workers: Workers[Collection], centres: list[Centre], rule: UpdateRule
+    ) -> Run:
         with progress_bar(self.verbose, "Clustering") as bar:
 
             def report(inertia: float) -> None:
                 bar.set_postfix(inertia=f"{inertia:.7g}", refresh=False)
                 bar.update()
 
-            return lloyd(workers, centres, recipe, self.max_iter, self.tol, report)
+            return lloyd(workers, centres, rule, self.max_iter, self.tol, report)
 
-    def _assign(self, batch: Batch, cost: Cost) -> Assignment:
-        collection = Collection.of(batch, cost, skips=self.algorithm != "lloyd")
-        with start_workers(collection, self.n_jobs) as workers:
-            return assign(workers, list(map(Centre, self._atoms, self._masses)), None)
-
-    def _warn_of_shortfalls(self, run: Run, n_distinct: int) -> None:
-        n_found = len(np.unique(run.labels))
-        if n_found < self.n_clusters:
-            cause = (
-                f"X has only {n_distinct} distinct samples with weight"
-                if n_distinct < self.n_clusters
-                else "the support may be too coarse to tell the samples apart, or max_iter too low"
+    def _explain(self, shortfall: Shortfall) -> str:
+        """Say how far a barycenter got, and why."""
+        if shortfall.status is Status.CROSSED:
+            return (
+                "A centre's barycenter is not certified, as its bounds cross. Check "
+                "that metric gives a pair of points the same cost whichever others come with it."
             )
-            warnings.warn(
-                f"Found {n_found} distinct clusters and not n_clusters={self.n_clusters}: {cause}.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
-        if run.gap > self.solver_tol:
-            warnings.warn(
-                f"A centre's barycenter stopped at a relative gap of {run.gap:.2g}, above "
-                f"solver_tol={self.solver_tol:g}. labels_ and inertia_ are exact for the centres "
-                f"as they are. Raise solver_max_iter or solver_tol.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
+        reason = {
+            Status.ITERATIONS: "It ran out of iterations: raise solver_max_iter or solver_tol.",
+            Status.MEMORY: "More arcs would not fit in memory: use fewer atoms.",
+        }.get(shortfall.status, "Rounding errors prevent further progress: raise solver_tol.")
+        return (
+            f"A centre's barycenter stopped at a relative gap of {shortfall.gap:.2g}, above "
+            f"solver_tol={self.solver_tol:g}. labels_ and inertia_ are exact for the centres as "
+            f"they are. {reason}"
+        )

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -16,6 +17,13 @@ from skbary._parallel.monitor import Monitor
 
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
+
+_MONITOR: ContextVar[Monitor | None] = ContextVar("monitor", default=None)
+
+
+def task_monitor() -> Monitor | None:
+    """In a task on a thread, return the monitor that expires once nobody waits for its result."""
+    return _MONITOR.get()
 
 
 @dataclass(frozen=True)
@@ -86,7 +94,11 @@ class Workers(Generic[Shared]):
 
     def _run_in_thread(self, function: Callable[..., Result], *arguments: Any) -> Result:
         self._threads.add(threading.current_thread())
-        return _run_with_serial_blas(function, *arguments)
+        token = _MONITOR.set(self.monitor)
+        try:
+            return _run_with_serial_blas(function, *arguments)
+        finally:
+            _MONITOR.reset(token)
 
     def _join(self) -> None:
         """Wait for the pool's threads, which joblib tells to stop but does not wait for."""

@@ -7,8 +7,10 @@ import numpy as np
 
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
+from skbary._measures.canonical import merge_duplicates
 from skbary._native.arrays import Floats, Ints
-from skbary._search.bounds import Sketch
+from skbary._parallel.workers import task_monitor
+from skbary._search.sketch import Sketch
 from skbary._transport.pairs import transport_costs
 
 
@@ -30,14 +32,25 @@ class Collection:
     ) -> "Collection":
         weights = np.ones(len(batch)) if weights is None else weights
         return cls(
-            batch, weights, cost, skips, Sketch.of(batch) if skips and cost.movable else None
+            batch, weights, cost, skips, Sketch.of(batch, cost) if skips and cost.movable else None
         )
 
-    def costs(self, centre: Centre, samples: Ints) -> Floats:
+    @classmethod
+    def of_distinct(cls, batch: Batch, cost: Cost, weights: Floats) -> "Collection":
+        """Merge equal samples, and prepare to skip pairs."""
+        distinct, totals, _ = merge_duplicates(batch, weights)
+        return cls.of(distinct, cost, totals, skips=True)
+
+    def costs(self, centre: Centre, samples: Ints, hints: Floats | None = None) -> Floats:
         """Return the exact costs from `centre` to the chosen samples."""
-        return transport_costs(self.batch, self.cost, *centre, samples)
+        return transport_costs(
+            self.batch, self.cost, *centre, samples, hints, monitor=task_monitor()
+        )
 
     def pair_work(self, n_atoms: Any) -> Any:
         """Return about how many nanoseconds a pair takes. It decides only where tasks run."""
         size = len(self.batch.index) / len(self.batch)
-        return 5 * (size + n_atoms) if self.cost.on_line(self.batch) else 25 * size * n_atoms
+        if self.cost.on_line(self.batch):
+            return 5 * (size + n_atoms)
+        # The dense simplex takes its time by the arc, and the sparse one by the point.
+        return np.minimum((25 + self.batch.dim // 8) * size * n_atoms, 4e4 * (size + n_atoms))

@@ -1,4 +1,4 @@
-"""`WassersteinKMeans` as a scikit-learn estimator."""
+"""The clusterers and the neighbours as scikit-learn estimators."""
 
 import pickle
 
@@ -12,7 +12,13 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
-from skbary import Measure, WassersteinKMeans, silhouette_scorer
+from skbary import (
+    Measure,
+    MiniBatchWassersteinKMeans,
+    WassersteinKMeans,
+    WassersteinNeighbors,
+    silhouette_scorer,
+)
 
 
 def bumps(form):
@@ -24,10 +30,16 @@ def bumps(form):
     return np.array([np.histogram(points, np.arange(25))[0] for points in draws]), y
 
 
+ESTIMATORS = [WassersteinKMeans(2), MiniBatchWassersteinKMeans(2), WassersteinNeighbors(2)]
+
 # Listed before use: scikit-learn 1.6 yields these from a generator, which pytest deprecates.
 CHECKS = estimator_checks.parametrize_with_checks(
-    [WassersteinKMeans(n_clusters=2)],
-    expected_failed_checks=lambda _: {"check_clustering": "Its data are negative, so no masses."},
+    ESTIMATORS,
+    expected_failed_checks=lambda model: dict.fromkeys(
+        ["check_clustering"]
+        + ["check_clusterer_compute_labels_predict"] * hasattr(model, "compute_labels"),
+        "Its data are negative, so no masses.",
+    ),
 )
 
 
@@ -52,13 +64,15 @@ def test_common_checks(estimator, check):
         "check_global_output_transform_pandas",
     ],
 )
-def test_output_and_feature_name_checks(name):
-    getattr(estimator_checks, name)("WassersteinKMeans", WassersteinKMeans(n_clusters=2))
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda model: type(model).__name__)
+def test_output_and_feature_name_checks(name, estimator):
+    getattr(estimator_checks, name)(type(estimator).__name__, clone(estimator))
 
 
-def test_check_clustering_on_histograms():
+@pytest.mark.parametrize("kind", [WassersteinKMeans, MiniBatchWassersteinKMeans])
+def test_check_clustering_on_histograms(kind):
     X, y = bumps("histograms")
-    model = WassersteinKMeans(3, random_state=0)
+    model = kind(3, random_state=0)
     labels = model.fit(X.tolist()).labels_
     assert labels.dtype == np.int32
     assert adjusted_rand_score(y, labels) == 1
@@ -67,9 +81,10 @@ def test_check_clustering_on_histograms():
 
 
 @pytest.mark.parametrize("form", ["histograms", "clouds"])
-def test_pipeline_and_pickle(form):
+@pytest.mark.parametrize("kind", [WassersteinKMeans, MiniBatchWassersteinKMeans])
+def test_pipeline_and_pickle(form, kind):
     X, y = bumps(form)
-    model = make_pipeline(WassersteinKMeans(3, random_state=0, n_jobs=2), LogisticRegression())
+    model = make_pipeline(kind(3, random_state=0, n_jobs=2), LogisticRegression())
     saved = pickle.dumps(clone(model).fit(X, y))
     assert_array_equal(pickle.loads(saved).predict(X), y)
     assert b"skbary._" not in saved

@@ -6,8 +6,9 @@ from sklearn.datasets import load_digits
 
 from skbary import Measure, grid
 from skbary._barycenter.free.descent import descend
-from skbary._cluster.draft import draft_masses
+from skbary._cluster.draft import GridProjections, _projections, draft_masses
 from skbary._estimators.metric import read_problem
+from skbary._geometry.norms import NORMS
 from skbary._measures.batch import Centre
 from tests.oracles import highs_objective, rescore
 
@@ -18,15 +19,28 @@ def test_a_draft_is_nearly_optimal(metric):
     measures = [(bins[x > 0], x[x > 0] / x.sum()) for x in X]
     reading, cost = read_problem(X, bins, metric)
     best = highs_objective(measures, bins, weights, metric)
-    (_, masses), costs = draft_masses(reading.batch, weights, cost, bins, 1.1 * best)
-    exact = [rescore([measure], bins, masses, np.ones(1), metric) for measure in measures]
-    assert costs == pytest.approx(exact, rel=1e-9)
+    masses = draft_masses(reading.batch, weights, cost, bins, 1.1 * best).centre.masses
     assert masses.sum() == pytest.approx(1)
     assert rescore(measures, bins, masses, weights, metric) < 1.02 * best
 
 
+def test_a_draft_along_the_axes_is_the_one_through_a_table():
+    X, bins, weights = (
+        load_digits().images[:5].repeat(2, 1).repeat(2, 2),
+        grid(16, 16),
+        np.ones(5) / 5,
+    )
+    reading, cost = read_problem(X, bins, "sqeuclidean")
+    assert isinstance(_projections(reading.batch, weights, cost, bins, 4.0), GridProjections)
+    quick, tabled = (
+        draft_masses(reading.batch, weights, kind, bins, 4.0).centre.masses
+        for kind in (cost, NORMS["sqeuclidean"])
+    )
+    assert quick == pytest.approx(tabled, abs=1e-4)
+
+
 def test_very_sparse_histograms_are_not_made_dense():
-    reading, cost = read_problem(np.eye(100), grid(10, 10), "sqeuclidean")
+    reading, cost = read_problem(np.eye(100), grid(10, 10), "euclidean")
     assert draft_masses(reading.batch, np.full(100, 0.01), cost, grid(10, 10), 30.0) is None
 
 

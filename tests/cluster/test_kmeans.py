@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from skbary import Measure, WassersteinKMeans, from_histograms, grid
 from skbary._cluster import update
 from skbary._estimators import kmeans
-from skbary._search import collection as problem
+from skbary._search import collection
 from tests.oracles import highs_objective, rescore, synthetic
 
 BINS = grid(4, 4)
@@ -122,8 +122,10 @@ def test_skipping_pairs_changes_nothing(X, options):
 
 
 def test_most_pairs_are_skipped(monkeypatch):
-    solved, solve = [], problem.transport_costs
-    monkeypatch.setattr(problem, "transport_costs", lambda *a: solved.extend(a[-1]) or solve(*a))
+    solved, solve = [], collection.transport_costs
+    monkeypatch.setattr(
+        collection, "transport_costs", lambda *a, **k: solved.extend(a[4]) or solve(*a, **k)
+    )
     X, counts = load_digits().data[:100], []
     for algorithm in "elkan", "lloyd":
         solved.clear()
@@ -255,7 +257,7 @@ def test_all_zero_rows_take_no_part_but_get_a_label():
 
 def test_an_unfinished_barycenter_warns_and_the_inertia_is_still_exact():
     X = histograms(12)
-    with pytest.warns(ConvergenceWarning, match="relative gap"):
+    with pytest.warns(ConvergenceWarning, match="relative gap.*ran out of iterations"):
         model = WassersteinKMeans(2, bins=BINS, solver_max_iter=1, random_state=0).fit(X)
     costs = pot_costs(from_histograms(X, BINS), model.barycenters_)
     assert model.inertia_ == pytest.approx(costs.min(axis=1).sum())

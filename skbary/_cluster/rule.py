@@ -1,0 +1,63 @@
+"""How the centres of a clustering are found, and on which atoms."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._barycenter.settings import Settings
+from skbary._barycenter.support import SupportPlan
+from skbary._measures.batch import Centre
+from skbary._search.collection import Collection
+
+#: The barycenters' tolerance while labels still move, when more digits would be thrown away.
+LOOSE_TOL = 1e-2
+
+#: A barycenter and a draft take about as long as this many pairs for each member.
+SOLVE_PAIRS, DRAFT_PAIRS = 10, 1
+
+
+class UpdateRule(NamedTuple):
+    """How barycenters are found."""
+
+    plan: SupportPlan
+    settings: Settings
+    seed: int
+    #: Whether the centres that it gives may be the run's last.
+    final: bool = True
+    #: Whether a draft may stay as a centre for good, which it can only if its blur hardly shows.
+    lasting: bool = False
+
+    def loosened(self) -> "UpdateRule":
+        """Return the rule for iterations in which labels still move."""
+        if self.settings.tol >= LOOSE_TOL or not self.final:
+            return self
+        return self._replace(settings=replace(self.settings, tol=LOOSE_TOL), final=False)
+
+    def drafts(self, collection: Collection) -> bool:
+        """Tell whether a stand-in will do, no solver has been chosen, and the data may have one."""
+        if (
+            self.final
+            or self.settings.solver != "auto"
+            or collection.cost.on_line(collection.batch)
+        ):
+            return False
+        return self.plan.free or (self.plan.fixed is not None and collection.batch.on_bins)
+
+    def member_work(self, collection: Collection) -> float:
+        """Return about how many nanoseconds a centre takes for each member of its cluster."""
+        n_pairs = DRAFT_PAIRS if self.drafts(collection) else SOLVE_PAIRS
+        return float(n_pairs * collection.pair_work(self.plan.n_atoms or 1))
+
+    def allows(self, centre: Centre) -> bool:
+        """Tell whether a centre has the support that was asked for. A seed need not."""
+        fixed, n_atoms = self.plan.fixed, self.plan.n_atoms
+        if fixed is not None and not self.plan.free:
+            return centre.atoms is fixed or np.array_equal(centre.atoms, fixed)
+        return n_atoms is None or len(centre.atoms) <= n_atoms
+
+    def resumes(self, centre: Centre) -> bool:
+        """Tell whether a solve can start from a centre."""
+        if not self.plan.free and self.plan.fixed is None:
+            return False  # The atoms are k-means centres of the cluster's points, which change.
+        return len(centre.atoms) == self.plan.n_atoms and self.allows(centre)

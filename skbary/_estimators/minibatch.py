@@ -1,0 +1,316 @@
+"""K-means for distributions, a batch at a time."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from skbary._barycenter.support import SupportPlan
+from skbary._cluster.minibatch import Summary, batch_rule, first_step, plan_batches, take_step
+from skbary._cluster.passes import Passes, batch_size_for
+from skbary._cluster.reach import NO_PLAN
+from skbary._cluster.rule import UpdateRule
+from skbary._estimators.centres import CentreEstimator, counted_weights
+from skbary._estimators.progress import progress_bar
+from skbary._estimators.source import Source
+from skbary._estimators.validation import check_choice, check_number
+from skbary._geometry.costs import Cost
+from skbary._measures.batch import Centre
+from skbary._measures.reading import Reading
+from skbary._native.arrays import Floats, Ints
+from skbary._parallel.workers import start_workers
+from skbary._search.collection import Collection
+
+#: Lloyd's iterations on the first batch. The later steps are short, so a good start matters.
+START_ITER = 15
+
+
+class MiniBatchWassersteinKMeans(CentreEstimator):
+    """K-means for distributions that takes the samples in batches.
+
+    It is to `WassersteinKMeans` as scikit-learn's ``MiniBatchKMeans`` is to ``KMeans``. The centres
+    are approximate barycenters, and all labels, costs and distances are exact for those centres.
+    Arrays, memory maps and sparse matrices are read a batch at a time.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+        The number of clusters.
+    bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
+        Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line, and "grid" says
+        that each sample is an image with pixels one unit apart.
+    metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
+        The ground cost: a ``cdist`` name, a function ``(A, B) -> (len(A), len(B))``, or a matrix
+        whose ``[i, j]`` is the cost between a centre's bin ``i`` and a sample's bin ``j``.
+    support : {"auto", "bins", "kmeans"} or array-like of shape (m, d), default="auto"
+        The centres' atoms: the bins, k-means centres of each cluster's points, or given points.
+        "auto" is the bins for histograms and k-means for clouds.
+    n_support : int or "auto", default="auto"
+        Atoms per centre for ``support="kmeans"``. "auto" is the mean size in the first batch, at
+        most 200.
+    free_support : bool or "auto", default="auto"
+        Whether the atoms move too. "auto" moves them for clouds with ``support="auto"`` under
+        "sqeuclidean", "euclidean" or "cityblock".
+    init : {"k-means++", "random"} or distributions, default="k-means++"
+        Greedy k-means++ under the transport cost, samples drawn by weight, or `n_clusters`
+        distributions in any form that `X` takes.
+    batch_size : int or "auto", default="auto"
+        The samples in one step of `fit`. "auto" is 1,024, or fewer if the samples are large.
+    max_iter : int, default=100
+        The most passes of `fit` over the data.
+    max_no_improvement : int or None, default=10
+        `fit` ends after so many steps in which the smoothed cost of the batches did not fall.
+        None makes all `max_iter` passes, unless one batch holds the data and its labels stand.
+    compute_labels : bool, default=True
+        Whether to set `labels_` and `inertia_`, which takes one more pass.
+    n_jobs : int, default=None
+        The number of joblib workers, which are threads unless ``joblib.parallel_config`` says
+        otherwise. The result does not depend on it.
+    random_state : int, RandomState instance or None, default=None
+        Seeds the initial centres and atoms, and the order of the samples.
+    verbose : int, default=0
+        Whether to show progress bars.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_samples,)
+        Each sample's nearest centre; after `partial_fit`, for that batch. Only if `compute_labels`.
+    inertia_ : float
+        The weighted sum of the exact transport costs to those centres. Only if `compute_labels`.
+    n_iter_ : int
+        The passes over the data that `fit` began.
+    n_steps_ : int
+        The batches so far.
+    barycenters_ : list of Measure
+        The centres, on the atoms that carry mass.
+    cluster_centers_ : ndarray of shape (n_clusters, n_bins) or list of Measure
+        The centres as histograms if they were solved on the bins, else `barycenters_`.
+    n_features_in_ : int
+        The number of bins, if `X` held histograms.
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
+        The bins' names, if `X` had string column names.
+
+    See Also
+    --------
+    WassersteinKMeans : Exact centres, from all samples at once.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skbary import MiniBatchWassersteinKMeans
+    >>> model = MiniBatchWassersteinKMeans(n_clusters=2, random_state=0)
+    >>> for places in [0, 20], [4, 24]:
+    ...     model = model.partial_fit(np.eye(25)[places])
+    >>> sorted(model.cluster_centers_.argmax(axis=1).tolist())
+    [2, 22]
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        bins: Any = None,
+        metric: Any = "sqeuclidean",
+        support: Any = "auto",
+        n_support: int | str = "auto",
+        free_support: bool | str = "auto",
+        init: Any = "k-means++",
+        batch_size: int | str = "auto",
+        max_iter: int = 100,
+        max_no_improvement: int | None = 10,
+        compute_labels: bool = True,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.bins = bins
+        self.metric = metric
+        self.support = support
+        self.n_support = n_support
+        self.free_support = free_support
+        self.init = init
+        self.batch_size = batch_size
+        self.max_iter = max_iter
+        self.max_no_improvement = max_no_improvement
+        self.compute_labels = compute_labels
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Cluster distributions, in batches that are drawn at random.
+
+        Parameters
+        ----------
+        X : histograms or point clouds
+            One distribution per sample.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The samples' weights.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with self._fitting():
+            self._check_parameters()
+            source = Source(X, self._read, reset=True)
+            sizes, empty = source.survey()
+            self._check_enough(len(empty))
+            weights = counted_weights(sample_weight, empty)
+            used = np.flatnonzero(weights)
+            size = self.batch_size
+            size = batch_size_for(sizes[used], self.n_clusters) if isinstance(size, str) else size
+            rng = self._new_generator()
+            passes = Passes(
+                used, size, self.n_clusters, self.max_iter, self.max_no_improvement, rng
+            )
+
+            rows = passes.first_batch()
+            first = Collection.of_distinct(*source.take(rows), weights[rows])
+            whole = len(rows) == len(used)
+            summary, n_iter = self._start(
+                first, source.bins, self.max_iter if whole else START_ITER, rng
+            )
+            self.n_iter_ = self.n_steps_ = n_iter
+            if not whole:
+                summary = self._make_passes(source, weights, passes, summary)
+            self._keep(summary, source.bins, first.cost)
+            if self.compute_labels:
+                self._set_labels(self._with_progress(source, len(weights)), weights)
+                self._warn_of_empty_clusters(
+                    self.labels_[used], len(first.batch) if whole else None
+                )
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Move the centres by one batch. The first call clusters its batch, to start from.
+
+        Parameters
+        ----------
+        X : histograms or point clouds
+            One distribution per sample.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The samples' weights. They compare with those of other batches.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        first, before = not hasattr(self, "barycenters_"), dict(vars(self))
+        with self._fitting():
+            self.__dict__.update(before)
+            self._check_parameters()
+            reading, cost = self._read(X, reset=first)
+            weights = counted_weights(sample_weight, reading.empty)
+            used = np.flatnonzero(weights)
+            collection = Collection.of_distinct(reading.batch.take(used), cost, weights[used])
+            if first:
+                self._check_enough(len(weights))
+                summary, _ = self._start(
+                    collection, reading.bins, START_ITER, self._new_generator()
+                )
+            else:
+                with start_workers(collection, self.n_jobs) as workers:
+                    summary = take_step(workers, self._summary(), self._rule()).summary
+            self.n_steps_ = 1 if first else self.n_steps_ + 1
+            self._keep(summary, reading.bins, cost)
+            for name in "labels_", "inertia_":
+                self.__dict__.pop(name, None)
+            if self.compute_labels:
+                self._set_labels(iter([(reading, cost)]), weights)
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Ints:
+        """Cluster distributions and return their labels, whatever `compute_labels` says.
+
+        Parameters
+        ----------
+        X : histograms or point clouds
+            One distribution per sample.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The samples' weights.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The labels.
+        """
+        self.fit(X, sample_weight=sample_weight)
+        return self.labels_ if self.compute_labels else self.predict(X)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("batch_size", self.batch_size, minimum=1, integer=True, also=("auto",))
+        patience = self.max_no_improvement
+        check_number("max_no_improvement", patience, minimum=0, integer=True, also=(None,))
+        check_choice("compute_labels", self.compute_labels, (True, False))
+
+    def _readings(self, X: Any) -> Iterator[tuple[Reading, Cost]]:
+        return Source(X, self._read, reset=False).parts(warn=True)
+
+    def _new_generator(self) -> np.random.Generator:
+        self._seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        return np.random.default_rng(self._seed)
+
+    def _rule(self) -> UpdateRule:
+        return batch_rule(SupportPlan(*self._plan), self._seed)
+
+    def _start(
+        self, collection: Collection, bins: Any, max_iter: int, rng: np.random.Generator
+    ) -> tuple[Summary, int]:
+        """Settle the support, and cluster the first batch. Return that and its iterations."""
+        self._plan: tuple[Any, ...] = tuple(
+            plan_batches(collection, self.support, self.n_support, self.free_support)
+        )
+        with start_workers(collection, self.n_jobs) as workers:
+            seeds = self._seeds(workers, bins, rng)
+            with progress_bar(self.verbose, "First batch") as bar:
+                return first_step(workers, seeds, self._rule(), max_iter, bar.update)
+
+    def _make_passes(
+        self, source: Source, weights: Floats, passes: Passes, summary: Summary
+    ) -> Summary:
+        with progress_bar(self.verbose, "Batches") as bar:
+            for rows in passes:
+                collection = Collection.of_distinct(*source.take(rows), weights[rows])
+                with start_workers(collection, self.n_jobs) as workers:
+                    summary = passes.after(take_step(workers, summary, self._rule()), len(rows))
+                bar.set_postfix(mean_cost=f"{passes.smoothed:.5g}", refresh=False)
+                bar.update()
+        self.n_iter_, self.n_steps_ = passes.n_iter, passes.n_steps
+        return summary
+
+    def _keep(self, summary: Summary, bins: Any, cost: Cost) -> None:
+        """Store a summary as plain arrays, so that pickles name no private class."""
+        self._centres, self._totals = list(map(tuple, summary.centres)), summary.totals
+        self._publish(summary.centres, SupportPlan(*self._plan), bins, cost)
+
+    def _summary(self) -> Summary:
+        if len(self._centres) != self.n_clusters:
+            raise ValueError(
+                f"n_clusters={self.n_clusters}, but the batches so far made {len(self._centres)} "
+                f"clusters. Call fit, or clone the estimator, to start again."
+            )
+        return Summary([Centre(*centre) for centre in self._centres], self._totals)
+
+    def _with_progress(self, source: Source, n_samples: int) -> Iterator[tuple[Reading, Cost]]:
+        with progress_bar(self.verbose, "Labels", n_samples) as bar:
+            for reading, cost in source.parts(warn=False):
+                yield reading, cost
+                bar.update(len(reading.batch))
+
+    def _set_labels(self, readings: Iterator[tuple[Reading, Cost]], weights: Floats) -> None:
+        self.labels_, costs, _ = self._label(readings)
+        self.inertia_ = float(weights @ np.where(weights > 0, costs, 0.0))
+        if np.isinf(costs[weights > 0]).any():
+            raise ValueError(NO_PLAN)

@@ -1,0 +1,122 @@
+"""The nearest samples to each of some queries, solving few pairs and keeping no table of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._geometry.costs import Cost
+from skbary._measures.batch import Batch, Centre
+from skbary._native.arrays import Floats, Ints
+from skbary._parallel.workers import Workers
+from skbary._search.collection import Collection
+from skbary._search.probe import Probe, beyond
+
+#: Costs that agree to this share differ by rounding alone, and are a tie.
+TIE = 1e-12
+
+#: The samples with the lowest sketch bounds that are looked at first, for each neighbour sought,
+#: and the most that are bounded at once afterwards.
+FIRST_LOOK, MOST_AT_ONCE = 4, 2048
+
+#: About how many nanoseconds a query takes whatever its size, and the share of its pairs' time.
+QUERY_WORK, UNSKIPPED = 3e5, 0.02
+
+
+class Neighbours(NamedTuple):
+    """Samples by rising cost and then by number, in the last axis."""
+
+    costs: Floats
+    samples: Ints
+
+    def joined(self, costs: Floats, samples: Ints, count: int) -> "Neighbours":
+        """Return the nearest `count` of these and some others."""
+        costs, samples = np.append(self.costs, costs), np.append(self.samples, samples)
+        order = costs.argsort()
+        costs, samples = costs[order], samples[order]
+        apart = np.append(True, costs[1:] > costs[:-1] + TIE * np.abs(costs[:-1]))
+        costs = costs[apart][apart.cumsum() - 1]
+        order = np.lexsort((samples, costs))[:count]
+        return Neighbours(costs[order], samples[order])
+
+
+@dataclass(frozen=True, eq=False)
+class Reversed(Cost):
+    """A cost with points and atoms exchanged, so that a query can take the centre's place."""
+
+    cost: Cost
+
+    @classmethod
+    def of(cls, cost: Cost) -> Cost:
+        return cost if cost.symmetric else cls(cost)
+
+    @property
+    def positional(self) -> bool:
+        return self.cost.positional
+
+    @property
+    def forbids(self) -> bool:
+        return self.cost.forbids
+
+    def evaluate(self, points: Floats, atoms: Floats) -> Floats:
+        return self.cost.evaluate(atoms, points).T
+
+    def table(self, points: Floats, atoms: Floats) -> Floats:
+        return np.ascontiguousarray(self.cost.table(atoms, points).T)
+
+
+def nearest(
+    workers: Workers[Collection],
+    queries: Batch | None,
+    count: int,
+    tick: Callable[[int], object] = lambda n_queries: None,
+) -> Neighbours:
+    """Find each query's `count` nearest samples. Without queries, find each sample's others."""
+    collection = workers.shared
+    sizes = (collection.batch if queries is None else queries).sizes
+    n_pairs = 2 * count + UNSKIPPED * len(collection.batch)
+    loads = n_pairs * collection.pair_work(sizes)
+    # A small query is mostly Python, which threads cannot share.
+    work = float(loads.sum()) + (0.0 if workers.local else QUERY_WORK * len(sizes))
+    runs, parts = workers.batches(loads, work), []
+    for first in range(0, len(runs), 4 * workers.count):  # Rounds move the progress bar.
+        group = runs[first : first + 4 * workers.count]
+        tasks = [(run, None if queries is None else queries.take(run), count) for run in group]
+        parts += workers.map(_search_run, tasks, work * len(group) / len(runs))
+        tick(sum(map(len, group)))
+    return Neighbours(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _search_run(collection: Collection, run: Ints, queries: Batch | None, count: int) -> Neighbours:
+    everyone, found = np.arange(len(collection.batch)), []
+    for at, own in enumerate(run):
+        if queries is None:
+            query, samples = collection.batch.sample(own), np.delete(everyone, own)
+        else:
+            query, samples = queries.sample(at), everyone
+        found.append(_search(collection, Probe.of(collection, Centre(*query)), samples, count))
+    return Neighbours(*map(np.array, zip(*found, strict=True)))
+
+
+def _search(collection: Collection, probe: Probe, samples: Ints, count: int) -> Neighbours:
+    """Take the samples by their sketch bounds, until none is left that could be near enough."""
+    floors = probe.floors(collection, samples)
+    best, goal, size = Neighbours(np.zeros(0), samples[:0]), np.full(1, np.inf), FIRST_LOOK * count
+    while len(samples):
+        chosen = (
+            floors.argpartition(size)[:size] if size < len(samples) else np.arange(len(samples))
+        )
+        group = samples[chosen]
+        bounds = probe.bounds(collection, group, np.repeat(goal, len(group)))
+        lower = np.full(len(group), -np.inf) if bounds is None else bounds.values
+        queue, step = lower.argsort(), len(group) if bounds is None else count
+        while len(queue := queue[lower[queue] <= goal]):
+            solved, queue = group[queue[:step]], queue[step:]
+            # A cold start gives the costs of `wasserstein_distances`, and few pairs get this far.
+            best = best.joined(collection.costs(probe.centre, solved), solved, count)
+            goal = beyond(best.costs[-1:])
+        left = floors <= collection.cost.distances(goal)
+        left[chosen] = False
+        samples, floors, size = samples[left], floors[left], MOST_AT_ONCE
+    return best

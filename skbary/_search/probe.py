@@ -1,0 +1,102 @@
+"""Comparing one distribution with many samples: by sketches, by dual bounds, and then exactly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._measures.batch import Centre
+from skbary._native.arrays import Bools, Floats, Ints
+from skbary._search.bounds import Bounds, dual_bounds
+from skbary._search.collection import Collection
+from skbary._search.floor import MANY_DIMENSIONS
+from skbary._search.sketch import Sketch
+
+#: A bound must win by this share, which is more than the error of an exact cost. So every pair
+#: that might tie is solved, and skipping never changes a result.
+MARGIN = 1e-8
+
+#: Arcs in a pair below which the simplex is as quick as a dual bound.
+DUAL_ARCS = 300
+
+#: Arcs in a pair from which a bound's potentials save the simplex more time than they take.
+WARM_ARCS = 15_000
+
+
+def beyond(costs: Floats) -> Floats:
+    """Return what a bound must pass to prove that a pair costs more than `costs`."""
+    return costs + MARGIN * np.abs(costs)
+
+
+class Probe(NamedTuple):
+    """A centre made ready for comparison with a collection's samples."""
+
+    centre: Centre
+    sketch: Sketch | None
+
+    @classmethod
+    def of(cls, collection: Collection, centre: Centre) -> "Probe":
+        centre = centre.trimmed()
+        return cls(centre, None if collection.sketch is None else collection.sketch.like(centre))
+
+    def floors(self, collection: Collection, samples: Ints) -> Floats:
+        """Return the cheapest lower bounds on the distances to the chosen samples."""
+        if collection.sketch is None or self.sketch is None:
+            return np.full(len(samples), -np.inf)
+        return collection.sketch.distances(collection.cost, self.sketch, samples)
+
+    def bounds(self, collection: Collection, samples: Ints, goals: Floats) -> Bounds | None:
+        """Return closer bounds on the costs, unless solving the pairs is about as quick."""
+        batch, cost = collection.batch, collection.cost
+        arcs = len(self.centre.masses) * len(batch.index) / len(batch)
+        if len(samples) == 0 or arcs < DUAL_ARCS or cost.on_line(batch):
+            return None
+        return dual_bounds(batch.take(samples), cost, self.centre, goals)
+
+    def costs(self, collection: Collection, samples: Ints, known: Floats | None = None) -> Floats:
+        """Return the exact costs, given the potentials of any bounds that stayed below their goals.
+
+        Whether a pair starts warm depends on the pair alone, and so even the rounding does.
+        """
+        warm = self._starts_warm(collection, samples)
+        if not warm.any():
+            return collection.costs(self.centre, samples)
+        if known is None:
+            batch, goals = collection.batch.take(samples[warm]), np.full(warm.sum(), np.inf)
+            hints = dual_bounds(batch, collection.cost, self.centre, goals).potentials
+        else:
+            hints = known[warm]
+        costs = np.empty(len(samples))
+        costs[warm] = collection.costs(self.centre, samples[warm], hints)
+        costs[~warm] = collection.costs(self.centre, samples[~warm])
+        return costs
+
+    def _starts_warm(self, collection: Collection, samples: Ints) -> Bools:
+        batch = collection.batch
+        if batch.dim >= MANY_DIMENSIONS or collection.cost.on_line(batch):
+            return np.zeros(len(samples), dtype=bool)
+        sizes = batch.offsets[samples + 1] - batch.offsets[samples]
+        return sizes * len(self.centre.masses) >= WARM_ARCS
+
+    def rivals(
+        self, collection: Collection, samples: Ints, costs: Floats, lower: Floats
+    ) -> tuple[Ints, Floats]:
+        """Find the samples that may cost no more here than their present `costs`.
+
+        Returns their positions in `samples` and their exact costs. The bounds on the distances in
+        `lower` are used, and raised in place to what has been learnt. An infinite one rules out.
+        """
+        cost, left, potentials = collection.cost, np.flatnonzero(lower < np.inf), None
+        if collection.skips:
+            goals = beyond(costs)
+            reach = cost.distances(goals)
+            left = left[lower[left] <= reach[left]]
+            lower[left] = np.maximum(lower[left], self.floors(collection, samples[left]))
+            left = left[lower[left] <= reach[left]]
+            if (bounds := self.bounds(collection, samples[left], goals[left])) is not None:
+                floors = np.maximum(bounds.values, 0) if cost.movable else bounds.values
+                lower[left] = np.maximum(lower[left], cost.distances(floors))
+                close = bounds.values <= goals[left]
+                left, potentials = left[close], bounds.potentials[close]
+        exact = self.costs(collection, samples[left], potentials)
+        lower[left] = cost.distances(exact)
+        return left, exact
