@@ -4,6 +4,7 @@ from skbary._estimators.barycenter import BarycenterEstimator
 from skbary._estimators.distances import silhouette_scorer, wasserstein_distances
 from skbary._estimators.kmeans import WassersteinKMeans
 from skbary._estimators.public import publish as _publish
+from skbary._estimators.transport import Transport, transport
 from skbary._measures.converters import from_histograms, from_images, from_samples, grid
 from skbary._measures.d2 import read_d2, write_d2
 from skbary._measures.frames import from_frame
@@ -14,6 +15,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BarycenterEstimator",
     "Measure",
+    "Transport",
     "WassersteinKMeans",
     "from_frame",
     "from_histograms",
@@ -22,6 +24,7 @@ __all__ = [
     "grid",
     "read_d2",
     "silhouette_scorer",
+    "transport",
     "wasserstein_distances",
     "write_d2",
 ]

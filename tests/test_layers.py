@@ -35,4 +35,4 @@ def test_imports_go_down(entry):
 def test_the_certificate_imports_no_solver(module):
     names = imports(PACKAGE / "_barycenter" / f"{module}.py")
     used = {name.split(".")[2] for name in names if name.startswith("skbary._solvers.")}
-    assert used <= {"problem", "protocol", "scale"}
+    assert used <= {"pricing", "problem", "protocol", "scale"}

@@ -9,6 +9,7 @@ from skbary._geometry.arcs import Flows
 from skbary._native.arrays import EPS, Floats
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
+from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Part, Program
 from skbary._solvers.protocol import Draft, Prices, Verdict
 from skbary._solvers.scale import NEAR_ZERO
@@ -18,6 +19,7 @@ from skbary._transport.pairs import Plans, simplex_plans
 _ALLOWANCE = 2 * EPS
 #: The relative rounding of a sum over millions of arcs.
 _LONG_SUM = 1e-12
+_MANY_ATOMS = 1000
 
 
 def relative_gap(upper: float, lower: float, noise: float, rounding: float = 0.0) -> float:
@@ -40,9 +42,13 @@ class Certificate:
         self.masses = np.zeros(len(program.atoms))
         self.masses[middle := int(program.scale.by_atom.argmin())] = 1.0
         self.upper: float = self._parts.sum(_cost_of_atom, middle)
-        self.lower: float = self._parts.sum(_least_cost)
-        self.prices = Prices(self.lower, self._parts.map(_zeros), np.zeros(len(self.masses)))
+        least, zeros = self._parts.sum(_least_cost), self._parts.map(_zeros)
+        self.prices = self.proof = Prices(least, zeros, np.zeros(len(self.masses)))
         self._flows: Resident[Flows] | None = None
+
+    @property
+    def lower(self) -> float:
+        return self.proof.bound
 
     @property
     def gap(self) -> float:
@@ -56,7 +62,7 @@ class Certificate:
     @property
     def verdict(self) -> Verdict:
         lower = self.lower if self.crossed else min(self.lower, self.upper)
-        return Verdict(self.upper, lower, self.masses, self.prices, self._flows)
+        return Verdict(self.upper, lower, self.masses, self.prices, self.proof, self._flows)
 
     def price(self, drafts: Resident[Draft]) -> None:
         """Raise the lower bound with some drafts' potentials."""
@@ -87,8 +93,8 @@ class Certificate:
         rows, imbalance, size = self._parts.sum(_totals, potentials)
         bound = rows + float((imbalance - _ALLOWANCE * size).min())
         self.prices = Prices(bound, potentials.map(_first), imbalance)
-        if bound > self.lower and bound < math.inf:
-            self.lower = bound
+        if self.proof.bound < bound < math.inf:
+            self.proof = self.prices
 
     def _offer(self, masses: Floats, cost: float) -> None:
         if cost < self.upper:
@@ -110,7 +116,13 @@ def _cost_of_atom(part: Part, atom: int) -> float:
 
 
 def _least_cost(part: Part) -> float:
-    lowest = part.transform.to_rows(_zeros(part)).values
+    """Return what the rows pay at the least. Among many atoms, that is not worth a pricing."""
+    if part.cost.nonnegative and len(part.atoms) > _MANY_ATOMS:
+        return 0.0
+    try:
+        lowest = part.pricer.to_rows(_zeros(part)).values
+    except Overdue:
+        return 0.0 if part.cost.nonnegative else -math.inf
     return _mean(part, lowest - _ALLOWANCE * np.abs(lowest))
 
 
@@ -122,13 +134,10 @@ def _double_transform(
     part: Part, f: Floats, ceiling: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Return feasible ``(f, g)``. They are so for any finite ``g``, whatever it came from."""
-    if 2 * np.count_nonzero(known := (f > -np.inf).any(axis=0)) > f.shape[1] or not known.any():
-        g = part.transform.to_rows(f).values
-    else:
-        g = part.cost.c_transform(part.batch, part.atoms[known]).to_rows(f[:, known]).values
+    g = part.pricer.to_rows(f).values
     g = g if ceiling is None else np.minimum(g, ceiling)
     g = np.where(np.isfinite(g), g, 0.0)
-    return part.transform.to_atoms(g).values, g
+    return part.pricer.to_atoms(g).values, g
 
 
 def _totals(part: Part, potentials: tuple[Floats, Floats]) -> tuple[float, Floats, Floats]:

@@ -1,6 +1,7 @@
 """The one loop: start, solve on some arcs, price all of them, widen, and certify."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -10,6 +11,7 @@ from skbary._barycenter.settings import Guess, Settings, Solution
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Record, Status
 from skbary._parallel.resident import Resident
+from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Program
 from skbary._solvers.protocol import Check, Proposal, Solver
 
@@ -42,23 +44,31 @@ class Loop:
 
     def start(self, guess: Guess) -> None:
         """Score some masses, and price the potentials of their plans."""
-        self.certificate.price_potentials(self.score(guess))
+        self.price(self.score(guess))
 
     def score(self, guess: Guess) -> Resident[Floats]:
         """Offer some masses to the certificate, and return the potentials of their plans."""
-        return self.certificate.rescore(*guess, _PLANS_SHARE * self.settings.tol, self.monitor)
+        tol = _PLANS_SHARE * self.settings.tol
+        return self.certificate.rescore(*guess, tol, self.monitor.extended())
 
-    def explore(self, solver: Solver, n_steps: int) -> Resident[Floats]:
-        """Take a few steps for the sake of their potentials alone, and return the best."""
-        best = self.certificate.prices
-        for _ in range(n_steps):
-            if self.monitor.expired or solver.widen(self.certificate.verdict) is not Status.RUNNING:
-                break
-            objective, lower_bound, _ = solver.step()
-            self.certificate.price(solver.propose().drafts)
-            self.monitor.show(Record(self.monitor.elapsed, objective, lower_bound, False))
-            best = max(best, self.certificate.prices, key=lambda prices: prices.bound)
-        return best.potentials
+    def price(self, potentials: Resident[Floats]) -> None:
+        with suppress(Overdue):
+            self.certificate.price_potentials(potentials)
+
+    def explore(self, solver: Solver, n_steps: int) -> Floats | None:
+        """Take a few steps that are priced and not scored. Return the last masses, if any."""
+        masses = None
+        with suppress(Overdue):
+            for _ in range(n_steps):
+                if self.monitor.expired:
+                    break
+                solver.widen(self.certificate.verdict)
+                objective, lower_bound, _ = solver.step()
+                proposal = solver.propose()
+                self.certificate.price(proposal.drafts)
+                masses = next(self._candidates(proposal, _CUTS), masses)
+                self.monitor.show(Record(self.monitor.elapsed, objective, lower_bound, False))
+        return masses
 
     def run(self, solvers: Iterable[Solver]) -> Solution:
         """Follow each solver in turn, until one succeeds or the budget is spent."""
@@ -73,6 +83,8 @@ class Loop:
             before = self.n_iter
             try:
                 status = self._follow(solver)
+            except Overdue:
+                status = Status.TIME
             except MemoryError as error:
                 status, refusal = Status.MEMORY, refusal or error.with_traceback(None)
             if self.n_iter > before:
@@ -105,7 +117,8 @@ class Loop:
 
     def _certify(self, proposal: Proposal, check: Check, own_gap: float) -> None:
         certificate, tol = self.certificate, self.settings.tol
-        certificate.price(proposal.drafts)
+        with suppress(Overdue):
+            certificate.price(proposal.drafts)
         if check < Check.REPAIR:
             return
         last = check is Check.RESCORE or own_gap <= tol / 100 * abs(certificate.lower)
@@ -114,7 +127,7 @@ class Loop:
             if certificate.gap > tol:
                 certificate.repair(masses, proposal.drafts)
         for masses in candidates if check is Check.RESCORE else []:
-            if certificate.gap > tol and not self.monitor.expired:
+            if certificate.gap > tol and not self.monitor.extended().expired:
                 self.score(Guess(masses, proposal.drafts.map(rough_plans)))
 
     def _candidates(self, proposal: Proposal, cuts: tuple[float, ...]) -> Iterator[Floats]:

@@ -1,7 +1,7 @@
 """The one place that chooses how a barycenter is found."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -13,8 +13,9 @@ from skbary._barycenter.pair import pair_barycenter
 from skbary._barycenter.partitions import partitioned
 from skbary._barycenter.settings import Guess, Settings, Solution
 from skbary._barycenter.shortlist import Shortlist
-from skbary._barycenter.start import is_on_grid, start_from_coarser
+from skbary._barycenter.start import start_from_coarser
 from skbary._geometry.costs import Cost
+from skbary._geometry.pyramid import halving_of
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
 from skbary._native.threads import serial_blas
@@ -77,10 +78,10 @@ def find_barycenter(
     ):
         if not free:
             near = None if guess is None else Guess(guess)
-            return _solve_fixed(problem, partitions, settings, monitor, atoms, near, settings.tol)[
+            return _solve_fixed(settings, monitor, problem, partitions, atoms, near, settings.tol)[
                 0
             ]
-        solve = partial(_solve_fixed, problem, partitions, settings, monitor)
+        solve = partial(_solve_fixed, settings, monitor, problem, partitions)
         search = Search(problem, partitions, settings, monitor, solve)
         useful = search.useful_atoms(len(atoms))
         _budget_that_fits(problem, partitions, settings, useful)
@@ -89,29 +90,37 @@ def find_barycenter(
 
 
 def _solve_fixed(
-    problem: Problem,
-    partitions: Resident[Problem],
     settings: Settings,
     monitor: Monitor,
+    problem: Problem,
+    partitions: Resident[Problem],
     atoms: Floats,
     guess: Guess | None,
     tol: float,
 ) -> tuple[Solution, Verdict]:
     """Find the best masses on `atoms`, to `tol`. The answer is never worse than the `guess`."""
     settings = replace(settings, tol=tol)
-    if _has_vocabulary(problem, settings, len(atoms)):
+    shortlists = _has_vocabulary(problem, settings, len(atoms))
+    if shortlists:
         require_room(partitions, problem, len(atoms), 0)
-        loop = Loop(Program.of(problem, partitions, atoms), settings, monitor)
-        if guess is not None:
-            loop.score(guess)
-        whole = replace(settings, shortlist_from=math.inf)
-        solve = partial(_solve_fixed, problem, partitions, whole, monitor.silent())
-        solvers: Iterable[Solver] = [Shortlist(loop.program, tol, solve)]
-    else:
-        budget = _budget_that_fits(problem, partitions, settings, len(atoms))
-        loop = Loop(Program.of(problem, partitions, atoms), settings, monitor)
-        solvers = _solvers(loop, partitions, guess, budget)
+    budget = 0.0 if shortlists else _budget_that_fits(problem, partitions, settings, len(atoms))
+    loop = Loop(Program.of(problem, partitions, atoms, monitor), settings, monitor)
+    solvers = (
+        _shortlist(loop, partitions, guess)
+        if shortlists
+        else _solvers(loop, partitions, guess, budget)
+    )
     return loop.run(solvers), loop.certificate.verdict
+
+
+def _shortlist(loop: Loop, partitions: Resident[Problem], guess: Guess | None) -> Iterator[Solver]:
+    """Yield the solver for a vocabulary. On its lists, the first-order solver is the faster."""
+    solver = "halpern" if loop.settings.solver == "auto" else loop.settings.solver
+    settings = replace(loop.settings, solver=solver, shortlist_from=math.inf)
+    if guess is not None:
+        loop.score(guess)
+    solve = partial(_solve_fixed, settings, loop.monitor.silent())
+    yield Shortlist(loop.program, partitions, settings.tol, solve)
 
 
 def _solvers(
@@ -149,8 +158,8 @@ def _start(
     if start is not None:
         loop.start(start)
         return start.masses
-    if first_order and is_on_grid(problem, atoms):
-        start_from_coarser(loop, partitions)
+    if first_order and (halving := halving_of(problem.cost, atoms)):
+        start_from_coarser(loop, partitions, halving)
     elif _is_large(problem, settings, len(atoms)):
         guess = guess_masses(problem, atoms, loop.monitor)
         if first_order or settings.screening.pays(problem, guess):
@@ -162,7 +171,9 @@ def _start(
 def _has_vocabulary(problem: Problem, settings: Settings, n_atoms: int) -> bool:
     """Tell whether the atoms have many dimensions, and are many more than can be in use."""
     many = n_atoms >= max(settings.shortlist_from, 4 * work.atoms_in_use(problem, n_atoms))
-    return settings.presolve and many and problem.batch.dim > _FEW_DIMENSIONS
+    return (
+        settings.presolve and many and problem.batch.on_bins and problem.batch.dim > _FEW_DIMENSIONS
+    )
 
 
 def _is_large(problem: Problem, settings: Settings, n_atoms: int) -> bool:

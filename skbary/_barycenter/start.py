@@ -1,8 +1,8 @@
 """Starting the loop from the same problem on coarser grids."""
 
 from skbary._barycenter.loop import Loop
-from skbary._geometry.grid import GridCost
-from skbary._geometry.pyramid import Halving
+from skbary._barycenter.settings import Guess
+from skbary._geometry.pyramid import Halving, halving_of
 from skbary._native.arrays import Floats
 from skbary._parallel.resident import Resident
 from skbary._solvers.halpern.solver import Halpern
@@ -12,26 +12,33 @@ from skbary._solvers.problem import Problem, Program
 _COARSEST = 100
 
 
-def is_on_grid(problem: Problem, atoms: Floats) -> bool:
-    """Tell whether the inputs' points and the atoms all lie on the grid of a separable cost."""
-    cost = problem.cost
-    return isinstance(cost, GridCost) and cost.grid.cells(atoms) is not None
+def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halving) -> None:
+    """Price the potentials of a few restarts at half the resolution, which start likewise.
+
+    If time runs out on the way, the masses of the finest grid that was reached are scored.
+    """
+    masses = _descend(loop, partitions, halving)
+    if masses is not None and loop.monitor.expired:
+        loop.score(Guess(masses))
 
 
-def start_from_coarser(loop: Loop, partitions: Resident[Problem]) -> None:
-    """Price the potentials that a few restarts give at half the resolution, started likewise."""
-    (problem, atoms, *_), settings = loop.program, loop.settings
-    assert isinstance(problem.cost, GridCost)
-    halving = Halving(problem.cost)
-    if halving.fine.size >= _COARSEST and halving.cost.grid.size < halving.fine.size:
+def _descend(loop: Loop, partitions: Resident[Problem], halving: Halving) -> Floats | None:
+    """Start `loop`, and return the coarser grid's masses, spread over its atoms."""
+    (problem, atoms, *_), settings, monitor = loop.program, loop.settings, loop.monitor
+    masses = None
+    if halving.fine.size >= _COARSEST and len(halving.points) < halving.fine.size:
         partitions = partitions.map(_coarse_problem, halving)
-        program = Program.of(_coarse_problem(problem, halving), partitions, halving.points)
-        coarse = Loop(program, settings, loop.monitor)
-        start_from_coarser(coarse, partitions)
-        solver = Halpern(program, 0.0, settings.stepping, loop.monitor)
-        potentials = coarse.explore(solver, settings.stepping.coarse_restarts)
-        loop.certificate.price_potentials(potentials.map(halving.refine, atoms))
-    loop.monitor.stage = "×".join(map(str, halving.fine.shape))
+        program = Program.of(_coarse_problem(problem, halving), partitions, halving.points, monitor)
+        coarse, coarser = Loop(program, settings, monitor), halving_of(halving.cost, halving.points)
+        assert coarser is not None
+        masses = _descend(coarse, partitions, coarser)
+        solver = Halpern(program, 0.0, settings.stepping, monitor)
+        if (found := coarse.explore(solver, settings.stepping.coarse_restarts)) is not None:
+            masses = found
+        if not monitor.expired:
+            loop.price(coarse.certificate.proof.potentials.map(halving.refine, atoms))
+    monitor.stage = "×".join(map(str, halving.fine.shape))
+    return None if masses is None else halving.spread(masses, atoms)
 
 
 def _coarse_problem(problem: Problem, halving: Halving) -> Problem:

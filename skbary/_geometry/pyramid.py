@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from skbary._geometry.costs import Cost
 from skbary._geometry.grid import Grid, GridCost
+from skbary._geometry.spare import SpareCost, add_spare
 from skbary._measures.batch import Batch
-from skbary._native.arrays import Floats, offsets_of
+from skbary._native.arrays import Floats, Ints, offsets_of
 
 #: An axis with fewer ticks than this is left as it is.
 _SHORTEST = 8
@@ -23,27 +25,69 @@ class Halving:
             np.bincount(parents, axis) / np.bincount(parents)
             for parents, axis in zip(self._parents, self.fine.axes, strict=True)
         ]
-        grid = Grid(np.concatenate(axes), offsets_of([len(axis) for axis in axes]))
-        self.cost = replace(cost, grid=grid)
+        self._coarse = Grid(np.concatenate(axes), offsets_of([len(axis) for axis in axes]))
+        #: The cost on the coarse grid, and all its points.
+        self.cost: Cost = replace(cost, grid=self._coarse)
         self.points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+    def parents(self, points: Floats) -> Ints:
+        """Return the coarse point in which each fine one lies."""
+        places = np.unravel_index(self._cells(points), self.fine.shape)
+        parents = [own[at] for own, at in zip(self._parents, places, strict=True)]
+        return np.ravel_multi_index(parents, self._coarse.shape)
 
     def coarsen(self, batch: Batch) -> Batch:
         """Return samples on the fine grid as histograms on the coarse one."""
-        cells = self.fine.cells(batch.pool)
-        assert cells is not None
-        places = np.unravel_index(cells, self.fine.shape)
-        parents = [own[at] for own, at in zip(self._parents, places, strict=True)]
-        coarse, size = np.ravel_multi_index(parents, self.cost.grid.shape), len(self.points)
-        keys, rows = np.unique(batch.owners * size + coarse[batch.index], return_inverse=True)
+        parents, size = self.parents(batch.pool)[batch.index], len(self.points)
+        keys, rows = np.unique(batch.owners * size + parents, return_inverse=True)
         masses = np.bincount(rows, batch.masses).astype(np.float64)
         offsets = keys.searchsorted(size * np.arange(len(batch) + 1))
         return Batch(self.points, keys % size, masses, offsets, on_bins=True)
 
+    def spread(self, masses: Floats, points: Floats) -> Floats | None:
+        """Share the coarse points' masses among some fine `points`, if those get any."""
+        parents = self.parents(points)
+        shares = masses[parents] / np.bincount(parents)[parents]
+        return shares / shares.sum() if shares.any() else None
+
     def refine(self, values: Floats, points: Floats) -> Floats:
-        """Interpolate rows of values on the coarse grid to some `points` of the fine one."""
-        values = values.reshape(-1, *self.cost.grid.shape)
-        for k, (old, new) in enumerate(zip(self.cost.grid.axes, self.fine.axes, strict=True), 1):
+        """Interpolate rows of values on the coarse grid to some fine `points`."""
+        values = values.reshape(-1, *self._coarse.shape)
+        for k, (old, new) in enumerate(zip(self._coarse.axes, self.fine.axes, strict=True), 1):
             if len(old) < len(new):
                 # SciPy refuses unaligned arrays, such as those that arrive on a Dask worker.
                 values = make_interp_spline(old.copy(), values, k=3, axis=k)(new.copy())
-        return np.ascontiguousarray(values.reshape(len(values), -1)[:, self.fine.cells(points)])
+        return np.ascontiguousarray(values.reshape(len(values), -1)[:, self._cells(points)])
+
+    def _cells(self, points: Floats) -> Ints:
+        cells = self.fine.cells(points)
+        assert cells is not None
+        return cells
+
+
+class SpareHalving(Halving):
+    """The same with a spare, which is the last point of the coarse grid too."""
+
+    def __init__(self, cost: GridCost, price: float) -> None:
+        super().__init__(cost)
+        self.cost, self.points = SpareCost(self.cost, price), add_spare(self.points)
+
+    def parents(self, points: Floats) -> Ints:
+        real, parents = points[:, -1] == 0, np.full(len(points), len(self.points) - 1)
+        parents[real] = super().parents(points[real, :-1])
+        return parents
+
+    def refine(self, values: Floats, points: Floats) -> Floats:
+        real, refined = points[:, -1] == 0, values[:, -1:].repeat(len(points), axis=1)
+        refined[:, real] = super().refine(values[:, :-1], points[real, :-1])
+        return refined
+
+
+def halving_of(cost: Cost, atoms: Floats) -> Halving | None:
+    """Return the way to a coarser grid, if the cost has a grid and the atoms lie on it."""
+    base, real = cost, atoms
+    if isinstance(cost, SpareCost):
+        base, real = cost.base, atoms[atoms[:, -1] == 0, :-1]
+    if not isinstance(base, GridCost) or base.grid.cells(real) is None:
+        return None
+    return SpareHalving(base, cost.price) if isinstance(cost, SpareCost) else Halving(base)

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
+_GRACE_FACTOR, _GRACE_SECONDS = 1.04, 0.5
+
 
 class Status(Enum):
     """Where a solve stands."""
@@ -62,6 +64,12 @@ class Monitor:
         """Return a monitor on the same clock, for a solve whose records are of no interest."""
         other = Monitor(self.max_time)
         other.start, other._cancelled = self.start, self._cancelled
+        return other
+
+    def extended(self) -> "Monitor":
+        """Return a silent monitor that leaves a little more time, in which to prove the bounds."""
+        other = self.silent()
+        other.max_time = _GRACE_FACTOR * self.max_time + _GRACE_SECONDS
         return other
 
     def cancel(self) -> None:

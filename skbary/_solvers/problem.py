@@ -9,18 +9,16 @@ barycenter has masses ``w`` on ``m`` *atoms*. An *arc* joins a row to an atom, a
 ``X`` are the plans, and ``g`` and ``f`` the potentials of rows and atoms.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skbary._geometry.costs import Cost
-from skbary._geometry.transform import CTransform
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, even_runs
+from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
+from skbary._solvers.pricing import Pricer
 from skbary._solvers.scale import Scale
 
 
@@ -54,22 +52,18 @@ class Problem(NamedTuple):
         return [Problem(batch.take(np.arange(*run)), weights[slice(*run)], cost) for run in runs]
 
 
-@dataclass(frozen=True, eq=False)
-class Part:
+class Part(NamedTuple):
     """A partition's share of a program."""
 
     batch: Batch
     weights: Floats
     cost: Cost
     atoms: Floats
+    pricer: Pricer
 
     @classmethod
-    def of(cls, partition: Problem, atoms: Floats) -> "Part":
-        return cls(*partition, atoms)
-
-    @cached_property
-    def transform(self) -> CTransform:
-        return self.cost.c_transform(self.batch, self.atoms)
+    def of(cls, partition: Problem, atoms: Floats, monitor: Monitor) -> "Part":
+        return cls(*partition, atoms, Pricer(partition.cost, partition.batch, atoms, monitor))
 
 
 class Program(NamedTuple):
@@ -81,13 +75,14 @@ class Program(NamedTuple):
     parts: Resident[Part]
 
     @classmethod
-    def of(cls, problem: Problem, partitions: Resident[Problem], atoms: Floats) -> "Program":
+    def of(
+        cls,
+        problem: Problem,
+        partitions: Resident[Problem],
+        atoms: Floats,
+        monitor: Monitor | None = None,
+    ) -> "Program":
+        """Set a program up. Its pricings end a little after `monitor` has expired."""
         scale = Scale.of(problem.batch, problem.weights, problem.cost, atoms)
-        return cls(problem, atoms, scale, partitions.map(Part.of, atoms))
-
-
-def __getattr__(name: str) -> Any:
-    """Forward the names that have moved, until their importers follow."""
-    if name not in ("Settings", "Solution"):
-        raise AttributeError(name)
-    return getattr(import_module("skbary._barycenter.settings"), name)
+        parts = partitions.map(Part.of, atoms, monitor.extended() if monitor else Monitor())
+        return cls(problem, atoms, scale, parts)

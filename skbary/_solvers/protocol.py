@@ -68,8 +68,9 @@ class Verdict(NamedTuple):
     lower: float
     #: The masses of which `upper` is a cost.
     masses: Floats
-    #: The result of the last pricing.
+    #: The last pricing, and the best.
     prices: Prices
+    proof: Prices
     #: Feasible plans from the last rescoring, if there was one. Its masses may not be the best.
     flows: Resident[Flows] | None
 

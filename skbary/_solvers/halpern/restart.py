@@ -39,7 +39,7 @@ def draft(part: Part, iterate: Iterate) -> Draft:
 
 
 def cheapest_atoms(part: Part, iterate: Iterate, width: int) -> Cheapest:
-    return part.transform.to_rows(iterate.f, width)
+    return part.pricer.to_rows(iterate.f, width)
 
 
 def wanted(part: Part, iterate: Iterate, cheapest: Cheapest) -> Ints:
@@ -58,7 +58,7 @@ def choose_arcs(part: Part, iterate: Iterate, cheapest: Cheapest, kept: Ints, co
     old = iterate.flows or Flows(kept[:0], kept[:0], masses[:0])
     dry = np.flatnonzero(np.bincount(old.rows, minlength=len(g)) == 0)
     used = np.concatenate([old.rows * m + old.atoms, dry * m + atoms[dry, 0]])
-    rows = part.cost.c_transform(part.batch, part.atoms[kept]).to_atoms(g, count).places
+    rows = part.pricer.among(kept).to_atoms(g, count).places
     by_row, by_atom = np.arange(0, len(g) * m, m)[:, None] + atoms, rows * m + kept[:, None]
     cells = np.concatenate([used, by_row[atoms >= 0], by_atom[rows >= 0]])
     cells.sort()

@@ -4,7 +4,6 @@ Everything that a method here takes or returns has a size that is independent of
 inputs, so it works the same in a thread and on another machine.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,7 +78,7 @@ class Variables:
         return Draft(f, ceiling, self.plans())
 
     def move(self, atoms: Floats) -> None:
-        self.part = replace(self.part, atoms=atoms)
+        self.part = self.part._replace(atoms=atoms)
 
     def centre(self, mu: float, potentials: Floats | None, imbalance: Floats) -> None:
         """Start afresh: from zero, or from `potentials` less their `imbalance`."""
