@@ -3,6 +3,8 @@
 from skbary._estimators.barycenter import BarycenterEstimator
 from skbary._estimators.distances import silhouette_scorer, wasserstein_distances
 from skbary._estimators.kmeans import WassersteinKMeans
+from skbary._estimators.minibatch import MiniBatchWassersteinKMeans
+from skbary._estimators.neighbors import WassersteinNeighbors
 from skbary._estimators.public import publish as _publish
 from skbary._estimators.transport import Transport, transport
 from skbary._measures.converters import from_histograms, from_images, from_samples, grid
@@ -15,8 +17,10 @@ __version__ = "0.1.0"
 __all__ = [
     "BarycenterEstimator",
     "Measure",
+    "MiniBatchWassersteinKMeans",
     "Transport",
     "WassersteinKMeans",
+    "WassersteinNeighbors",
     "from_frame",
     "from_histograms",
     "from_images",
