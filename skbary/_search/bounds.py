@@ -13,7 +13,6 @@ import numpy as np
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import EPS, Floats, aligned_zeros, pad, padded
-from skbary._search.floor import ProductFloor
 from skbary._search.gibbs import GridGibbs, Layout
 from skbary._search.sinkhorn import MAX_STAGES, SHARPNESS, STEPS, Scratch, bound_samples
 
@@ -47,7 +46,7 @@ def dual_bounds(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Boun
             bounds.values[samples], bounds.potentials[samples] = found
     if tabled.any():
         rest = batch if tabled.all() else batch.take(np.flatnonzero(tabled))
-        found = _bound_by_tables(rest, ProductFloor.of(cost, batch.dim), centre, goals[tabled])
+        found = _bound_by_tables(rest, cost, centre, goals[tabled])
         bounds.values[tabled], bounds.potentials[tabled] = found
     return bounds
 

@@ -10,6 +10,7 @@ from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import task_monitor
+from skbary._search.floor import floor_of
 from skbary._search.sketch import Sketch
 from skbary._transport.pairs import transport_costs
 
@@ -25,15 +26,16 @@ class Collection:
     skips: bool
     #: Present if pairs may be skipped and distances obey the triangle inequality.
     sketch: Sketch | None
+    #: The cost that dual bounds are taken on, which is nowhere above `cost`.
+    floor: Cost
 
     @classmethod
     def of(
         cls, batch: Batch, cost: Cost, weights: Floats | None = None, *, skips: bool = False
     ) -> "Collection":
         weights = np.ones(len(batch)) if weights is None else weights
-        return cls(
-            batch, weights, cost, skips, Sketch.of(batch, cost) if skips and cost.movable else None
-        )
+        sketch = Sketch.of(batch, cost) if skips and cost.movable else None
+        return cls(batch, weights, cost, skips, sketch, floor_of(batch, cost) if skips else cost)
 
     @classmethod
     def of_distinct(cls, batch: Batch, cost: Cost, weights: Floats) -> "Collection":

@@ -50,7 +50,7 @@ class Probe(NamedTuple):
         arcs = len(self.centre.masses) * len(batch.index) / len(batch)
         if len(samples) == 0 or arcs < DUAL_ARCS or cost.on_line(batch):
             return None
-        return dual_bounds(batch.take(samples), cost, self.centre, goals)
+        return dual_bounds(batch.take(samples), collection.floor, self.centre, goals)
 
     def costs(self, collection: Collection, samples: Ints, known: Floats | None = None) -> Floats:
         """Return the exact costs, given the potentials of any bounds that stayed below their goals.

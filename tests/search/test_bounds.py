@@ -10,6 +10,7 @@ from skbary._geometry.metrics import cost_for
 from skbary._geometry.norms import NORMS
 from skbary._measures.batch import Centre
 from skbary._search.bounds import dual_bounds
+from skbary._search.floor import ProductFloor, floor_of
 from skbary._search.gibbs import Layout
 from skbary._search.sketch import Sketch
 from tests.oracles import batch_of, rescore, synthetic
@@ -69,7 +70,10 @@ def check_bounds(batch, cost, centre, exact):
 def test_dual_bounds_from_tables(metric, dim, shift):
     centre, *measures = [(points + shift, a) for points, a in synthetic(40, 20, seed=1, d=dim)]
     exact = np.array([rescore([m], *centre, metric=metric) for m in measures])
-    check_bounds(batch_of(measures), cost_for(metric), Centre(*centre), exact)
+    batch = batch_of(measures)
+    floor = floor_of(batch, cost_for(metric))
+    assert isinstance(floor, ProductFloor) == (dim == 30)
+    check_bounds(batch, floor, Centre(*centre), exact)
 
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
@@ -83,3 +87,14 @@ def test_dual_bounds_along_the_axes_of_an_uneven_grid(metric, shape):
     assert Layout.of(batch, cost, bins).pays(len(bins) ** 2)
     exact = np.array([rescore([m], *centre, metric=metric) for m in measures])
     check_bounds(batch, cost, Centre(*centre), exact)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cosine"])
+@pytest.mark.parametrize("scale", [1e-60, 1, 1e60])
+def test_a_floor_is_below_the_cost_of_near_and_far_points(metric, scale):
+    rng, cost = np.random.default_rng(0), cost_for(metric)
+    points = scale * rng.normal(size=(50, 30)) * 10 ** rng.uniform(-9, 0, (50, 1))
+    floor = floor_of(batch_of([(points, np.full(50, 0.02))]), cost)
+    for atoms in points, points * (1 + 1e-9), points[:5] * 1e30:
+        assert np.all(floor.table(points, atoms) <= cost.table(points, atoms))
+    assert floor.table(points, points).sum() > 0.99 * cost.table(points, points).sum()
