@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from skbary._geometry.kdtree import spatial_order
+from skbary._geometry.ordering import spatial_order
 from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, TableTransform
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints, even_runs, pad, padded

@@ -1,108 +1,43 @@
-"""Points in a k-d tree: their order in space, and a c-transform under the norms in few dimensions.
-
-Potentials slope steeply wherever mass moves far, so their largest value in a box says little. Each
-box holds a plane below its negated potentials instead, whose error shrinks as the box's area does.
-"""
+"""The c-transform under the norms in few dimensions, by a search of a k-d tree."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from skbary._geometry.boxes import (
+    BASE,
+    BEND,
+    LEVEL,
+    LOW,
+    REACH,
+    SLOPE,
+    WIDTH,
+    Tree,
+    fit_floors,
+    lay_out,
+)
+from skbary._geometry.ordering import spatial_order
 from skbary._geometry.transform import Cheapest, shortlist, shortlists
-from skbary._native.arrays import EPS, LANES, Floats, Ints
+from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, padded
 from skbary._native.jit import helper, kernel
-from skbary._native.lanes import least, load, maximum, minimum, splat, store
+from skbary._native.lanes import if_less, least, load, maximum, minimum, splat, store
 
-#: The points of a leaf, which are priced together in lanes.
+#: The most points in a leaf.
 _LEAF = 4 * LANES
-#: The points of a box that decide its widest axis and the slope of its plane.
-_SAMPLE = 32
+#: Points with so few coordinates in all are priced faster without their boxes.
+_SCANNED = 2048
 #: Queries in one call of the kernel, between which Ctrl-C is heard.
 _QUERIES = 2**14
-#: More levels than any tree has.
-_DEPTH = 64
-
-# The rows of a box, each with an entry for each axis.
-_LOW, _HIGH, _SLOPE = range(3)
 
 
-def spatial_order(points: Floats, group: int) -> Ints:
-    """Order points by halving their widest axis, so that each run of `group` lies close."""
-    order = np.arange(len(points))
-    points = np.require(points, np.float64, ["C", "W"])
-    _halve(points, order, np.empty(len(points)), _spans(-(-len(points) // group)), group)
-    return order
+class _Scratch(NamedTuple):
+    """The boxes that are yet to be opened, and the last query whose list began with each point."""
 
-
-def _spans(n_leaves: int) -> Ints:
-    """Return each box's first and last leaf. Its first child follows it, and then the second."""
-    spans = np.empty((2 * n_leaves - 1, 2), dtype=np.int64)
-    spans[0] = 0, n_leaves
-    _subdivide(spans)
-    return spans
-
-
-@helper
-def _second_child(spans: Ints, box: int) -> int:
-    return int(box + (spans[box, 1] - spans[box, 0] + 1) // 2 * 2)
-
-
-@kernel
-def _subdivide(spans: Ints) -> None:
-    for box in range(len(spans)):
-        first, last = spans[box, 0], spans[box, 1]
-        if last - first > 1:
-            middle, second = (first + last + 1) // 2, _second_child(spans, box)
-            spans[box + 1, 0], spans[box + 1, 1] = first, middle
-            spans[second, 0], spans[second, 1] = middle, last
-
-
-@helper
-def _select(keys: Floats, order: Ints, low: int, high: int, rank: int) -> None:
-    """Put the lower keys of ``low:high + 1`` before `rank`, by Hoare's partitions."""
-    while low < high:
-        a, b, c = keys[low], keys[rank], keys[high]
-        middle, i, j = max(min(a, b), min(max(a, b), c)), low, high
-        while i <= j:
-            while keys[i] < middle:
-                i += 1
-            while keys[j] > middle:
-                j -= 1
-            if i <= j:
-                keys[i], keys[j], order[i], order[j] = keys[j], keys[i], order[j], order[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < rank else low, j if rank < i else high
-
-
-@kernel
-def _halve(points: Floats, order: Ints, keys: Floats, spans: Ints, group: int) -> None:
-    for box in range(len(spans) - 1):
-        if spans[box, 1] - spans[box, 0] > 1:
-            start, stop = spans[box, 0] * group, min(spans[box, 1] * group, len(order))
-            widest, width, step = 0, 0.0, (stop - start) // _SAMPLE | 1
-            for axis in range(points.shape[1]):
-                low, high = np.inf, -np.inf
-                for k in range(start, stop, step):
-                    low, high = min(low, points[order[k], axis]), max(high, points[order[k], axis])
-                if high - low > width:
-                    widest, width = axis, high - low
-            for k in range(start, stop):
-                keys[k] = points[order[k], widest]
-            _select(keys, order, start, stop - 1, spans[box + 1, 1] * group)
-
-
-class _Tree(NamedTuple):
-    """In a box, ``heights ≥ floors[0] + slope · (point − low)`` and ``heights ≥ floors[1]``."""
-
-    spans: Ints
-    boxes: Floats
-    floors: Floats
-    #: ``(d, n)`` coordinates in the tree's order. The last point fills up the last leaf.
-    columns: Floats
-    order: Ints
-    #: The negated potentials, which are infinite for the filler.
-    heights: Floats
+    stack: Ints
+    bounds: Floats
+    lanes: Floats
+    listed: Ints
 
 
 class TreeSearch:
@@ -110,162 +45,164 @@ class TreeSearch:
 
     def __init__(self, points: Floats, power: int, root: bool) -> None:
         self._square, self._root, self._size = power == 2, root, len(points)
-        order = spatial_order(points, _LEAF)
-        self._order = np.append(order, np.full(-len(order) % _LEAF, order[-1]))
+        depth = ((len(points) - 1) // _LEAF).bit_length()
+        order = spatial_order(points, LANES, depth)
+        self._order = np.append(order, np.full(-len(order) % LANES, order[-1]))
         self._columns = np.ascontiguousarray(points.take(self._order, axis=0).T)
-        self._spans = _spans(len(self._order) // _LEAF)
-        self._boxes = np.zeros((len(self._spans), 3, points.shape[1]))
-        _enclose(self._spans, self._columns, self._boxes)
+        self._spans = lay_out(padded(len(points)) // LANES, depth)
 
     def cheapest(self, queries: Floats, potentials: Floats, count: int) -> Cheapest:
-        heights, dim = -potentials[self._order], queries.shape[1]
+        heights, dim, n = -potentials[self._order], queries.shape[1], len(self._spans) // LANES
         heights[self._size :] = np.inf
-        floors = np.empty((len(self._spans), 2))
-        tree = _Tree(self._spans, self._boxes.copy(), floors, self._columns, self._order, heights)
-        _fit_planes(tree, np.empty((dim + 1, dim + 2)), np.empty(dim + 2))
-        keys, places = shortlists(len(queries), max(count, 1))
-        scratch = np.empty(_DEPTH, dtype=np.int64), np.empty(_DEPTH), np.empty(LANES)
-        for start in range(0, len(queries), _QUERIES):
-            part = slice(start, start + _QUERIES)
-            _search(
-                tree, self._square, self._root, queries[part], keys[part], places[part], *scratch
-            )
-        return Cheapest(keys[:, 0].copy(), places[:, :count])
-
-
-@kernel
-def _enclose(spans: Ints, columns: Floats, boxes: Floats) -> None:
-    for box in range(len(spans) - 1, -1, -1):
-        for axis in range(len(columns)):
-            if spans[box, 1] - spans[box, 0] > 1:
-                second = _second_child(spans, box)
-                low = min(boxes[box + 1, _LOW, axis], boxes[second, _LOW, axis])
-                high = max(boxes[box + 1, _HIGH, axis], boxes[second, _HIGH, axis])
-            else:
-                low, high = np.inf, -np.inf
-                for k in range(spans[box, 0] * _LEAF, spans[box, 1] * _LEAF):
-                    low, high = min(low, columns[axis, k]), max(high, columns[axis, k])
-            boxes[box, _LOW, axis], boxes[box, _HIGH, axis] = low, high
-
-
-@helper
-def _fit_slope(tree: _Tree, box: int, system: Floats, row: Floats) -> None:
-    """Fit a plane to some heights by least squares. Any slope is valid, so flat axes get none."""
-    start, stop, n = tree.spans[box, 0] * _LEAF, tree.spans[box, 1] * _LEAF, len(system)
-    for a in range(n):
-        for b in range(n + 1):
-            system[a, b] = 0.0
-    for k in range(start, stop, (stop - start) // _SAMPLE):
-        if tree.heights[k] < np.inf:
-            row[0], row[n] = 1.0, tree.heights[k]
-            for axis in range(n - 1):
-                row[axis + 1] = tree.columns[axis, k] - tree.boxes[box, _LOW, axis]
-            for a in range(n):
-                for b in range(a, n + 1):
-                    system[a, b] += row[a] * row[b]
-    for a in range(n):
-        row[a] = math.sqrt(EPS) * system[a, a]
-    for a in range(n):
-        system[a, a] = system[a, a] if system[a, a] > row[a] else np.inf
-        for b in range(a + 1, n):
-            for c in range(b, n + 1):
-                system[b, c] -= system[a, b] / system[a, a] * system[a, c]
-    for a in range(n - 1, 0, -1):
-        for b in range(a + 1, n):
-            system[a, n] -= system[a, b] * tree.boxes[box, _SLOPE, b - 1]
-        slope = system[a, n] / system[a, a]
-        tree.boxes[box, _SLOPE, a - 1] = slope if math.isfinite(slope) else 0.0
-
-
-@kernel
-def _fit_planes(tree: _Tree, system: Floats, row: Floats) -> None:
-    """Lower each box's plane until it is below all its heights, however the sums round."""
-    boxes, (dim, n) = tree.boxes, tree.columns.shape
-    for box in range(len(boxes)):
-        _fit_slope(tree, box, system, row)
-        tilted, level, rise = splat(np.inf), splat(np.inf), 0.0
-        for k in range(tree.spans[box, 0] * _LEAF, tree.spans[box, 1] * _LEAF, LANES):
-            heights = load(tree.heights, k)
-            level = minimum(heights, level)
-            for axis in range(dim):
-                along = load(tree.columns, axis * n + k) - boxes[box, _LOW, axis]
-                heights -= along * boxes[box, _SLOPE, axis]
-            tilted = minimum(heights, tilted)
-        for axis in range(dim):
-            rise += abs(boxes[box, _SLOPE, axis]) * (
-                boxes[box, _HIGH, axis] - boxes[box, _LOW, axis]
-            )
-        tree.floors[box, 0], tree.floors[box, 1] = least(tilted) - 4 * EPS * rise, least(level)
-
-
-@helper
-def _bound(tree: _Tree, square: bool, root: bool, box: int, queries: Floats, q: int) -> float:
-    """Return a lower bound on cost plus height in a box: the better of its two floors'."""
-    at = np.uint64(box)
-    tilted = nearest = length = 0.0
-    for axis in range(np.uint64(queries.shape[1])):
-        low, slope = tree.boxes[at, _LOW, axis], tree.boxes[at, _SLOPE, axis]
-        x, width = queries[q, axis] - low, tree.boxes[at, _HIGH, axis] - low
-        y = min(max(x, 0.0), width)
-        nearest += (x - y) ** 2 if square else abs(x - y)
-        if root:
-            length += (width / 2 - x) ** 2
-        elif square:
-            y = min(max(x - slope / 2, 0.0), width)
-            tilted += (x - y) ** 2 + slope * y
+        boxes, floors = aligned_zeros(n, dim, 5, LANES), np.full((n, 2, LANES), np.inf)
+        tree = Tree(
+            self._spans, boxes, floors, self._columns, self._order, heights, tuple(range(dim))
+        )
+        if len(heights) * dim <= _SCANNED:
+            search, order = _scan, np.arange(len(queries))
         else:
-            y = 0.0 if slope > 1 else width if slope < -1 else y
-            tilted += abs(x - y) + slope * y
+            n_terms = 1 + dim * (2 if self._square and not self._root else 1)
+            fit_floors(tree, np.empty((n_terms, n_terms + 1)), np.empty(2 * dim + 2))
+            # Neighbouring queries have much the same answers, and open the same boxes.
+            search, order = _search, spatial_order(queries, LANES)
+        values, found = np.empty(len(queries)), np.empty((len(queries), count), dtype=np.int64)
+        for part in np.split(order, range(_QUERIES, len(order), _QUERIES)):
+            keys, places = shortlists(len(part), max(count, 1))
+            room, listed = LANES * (1 + n.bit_length()), np.full(len(heights), -1, dtype=np.int32)
+            s = _Scratch(np.empty(room, dtype=np.int64), np.empty(room), np.empty(LANES), listed)
+            search(tree, self._square, self._root, queries.take(part, axis=0), keys, places, s)
+            values[part], places = keys[:, 0], places[:, :count]
+            found[part] = np.where(places < 0, -1, self._order[places])
+        return Cheapest(values, found)
+
+
+@helper
+def _length(apart: Any, square: bool) -> Any:
+    return apart * apart if square else maximum(apart, 0.0 - apart)
+
+
+@helper
+def _sqrt(values: Any, lanes: Floats) -> Any:
+    store(lanes, 0, values)
+    for lane in range(LANES):
+        lanes[lane] = math.sqrt(lanes[lane])
+    return load(lanes, 0)
+
+
+@helper
+def _field(tree: Tree, branch: int, axis: int, field: int) -> Any:
+    return load(tree.boxes, ((branch * len(tree.axes) + axis) * 5 + field) * LANES)
+
+
+@helper
+def _bounds(tree: Tree, square: bool, root: bool, branch: int, query: Floats, lanes: Floats) -> Any:
+    """Return lower bounds on cost plus height in a branch's boxes: the better floor's in each."""
+    fitted = nearest = length = splat(0.0)
+    for axis in range(len(tree.axes)):
+        x, width = query[axis] - _field(tree, branch, axis, LOW), _field(tree, branch, axis, WIDTH)
+        y, slope = minimum(maximum(x, 0.0), width), _field(tree, branch, axis, SLOPE)
+        nearest += _length(x - y, square)
+        if root:
+            length += _length(0.5 * width - x, True)
+        elif square:
+            y = minimum(maximum((x - 0.5 * slope) * _field(tree, branch, axis, REACH), 0.0), width)
+            fitted += (x - y) * (x - y) + y * (slope + y * _field(tree, branch, axis, BEND))
+        else:
+            y = if_less(1.0, slope, 0.0, if_less(slope, -1.0, width, y))
+            fitted += _length(x - y, False) + slope * y
     if root:
         # A length is at least its component along the direction to the box's middle.
-        nearest, scale = math.sqrt(nearest), 1 / math.sqrt(length) if length > 0 else 0.0
-        for axis in range(np.uint64(queries.shape[1])):
-            low, slope = tree.boxes[at, _LOW, axis], tree.boxes[at, _SLOPE, axis]
-            x, width = queries[q, axis] - low, tree.boxes[at, _HIGH, axis] - low
-            direction = (width / 2 - x) * scale
-            tilted += min((direction + slope) * width, 0.0) - direction * x
-    return float(max(nearest + tree.floors[at, 1], tilted + tree.floors[at, 0]))
+        nearest, scale = (
+            _sqrt(nearest, lanes),
+            if_less(0.0, length, 1.0 / _sqrt(length, lanes), 0.0),
+        )
+        for axis in range(len(tree.axes)):
+            x, width = (
+                query[axis] - _field(tree, branch, axis, LOW),
+                _field(tree, branch, axis, WIDTH),
+            )
+            direction = (0.5 * width - x) * scale
+            fitted += (
+                minimum((direction + _field(tree, branch, axis, SLOPE)) * width, 0.0)
+                - direction * x
+            )
+    fitted += load(tree.floors, (2 * branch + BASE) * LANES)
+    return maximum(fitted, nearest + load(tree.floors, (2 * branch + LEVEL) * LANES))
+
+
+@helper
+def _push(s: _Scratch, depth: int, branch: int, limit: float) -> int:
+    """Stack the boxes whose bounds are below `limit`, with the lowest on top. Return the depth."""
+    stack, bounds, lanes, _ = s
+    lowest = least(load(lanes, 0))
+    if lowest >= limit:
+        return depth
+    best = np.uint64(0)
+    for lane in range(LANES):
+        at = np.uint64(depth)
+        stack[at], bounds[at] = branch * LANES + lane, lanes[lane]
+        best = at if lanes[lane] == lowest else best
+        depth += lanes[lane] < limit
+    top = np.uint64(depth - 1)
+    stack[best], stack[top] = stack[top], stack[best]
+    bounds[best], bounds[top] = bounds[top], lowest
+    return depth
+
+
+@helper
+def _keys(tree: Tree, square: bool, root: bool, k: int, query: Floats, lanes: Floats) -> Any:
+    """Return cost plus height for the points from `k` on."""
+    costs, n = splat(0.0), tree.columns.shape[1]
+    for axis in range(len(tree.axes)):
+        costs += _length(load(tree.columns, axis * n + k) - query[axis], square)
+    return (_sqrt(costs, lanes) if root else costs) + load(tree.heights, k)
 
 
 @kernel
 def _search(
-    tree: _Tree,
-    square: bool,
-    root: bool,
-    queries: Floats,
-    keys: Floats,
-    places: Ints,
-    stack: Ints,
-    bounds: Floats,
-    lanes: Floats,
+    tree: Tree, square: bool, root: bool, queries: Floats, keys: Floats, places: Ints, s: _Scratch
 ) -> None:
-    """List the points of least cost plus height for each query, the likelier child first."""
-    spans, (dim, n), last = tree.spans, tree.columns.shape, keys.shape[1] - 1
+    """List the points of least cost plus height for each query, starting from the last one's."""
+    spans, lanes, last = tree.spans, s.lanes, keys.shape[1] - 1
     for q in range(len(queries)):
-        stack[0], bounds[0], depth = 0, -np.inf, 1
+        query = queries[q]
+        for rank in range(last + 1 if q else 0):
+            place = places[q - 1, rank]
+            if place >= 0:
+                store(lanes, 0, _keys(tree, square, root, place & -LANES, query, lanes))
+                shortlist(keys, places, q, lanes[place % LANES], place)
+                s.listed[place] = q
+        store(lanes, 0, _bounds(tree, square, root, 0, query, lanes))
+        depth = _push(s, 0, 0, keys[q, last])
         while depth:
             depth -= 1
-            box, bound = stack[depth], bounds[depth]
-            while bound < keys[q, last] and spans[box, 1] - spans[box, 0] > 1:
-                box, other = box + 1, _second_child(spans, box)
-                bound = _bound(tree, square, root, box, queries, q)
-                rival = _bound(tree, square, root, other, queries, q)
-                stack[depth], bounds[depth] = box if rival < bound else other, max(bound, rival)
-                box, bound, depth = other if rival < bound else box, min(bound, rival), depth + 1
-            if bound >= keys[q, last]:
+            if s.bounds[np.uint64(depth)] >= keys[q, last]:
                 continue
-            for k in range(spans[box, 0] * _LEAF, spans[box, 1] * _LEAF, LANES):
-                costs = splat(0.0)
-                for axis in range(dim):
-                    apart = load(tree.columns, axis * n + k) - queries[q, axis]
-                    costs += apart * apart if square else maximum(apart, 0.0 - apart)
-                if root:
-                    store(lanes, 0, costs)
+            box = np.uint64(s.stack[np.uint64(depth)])
+            if spans[box, 2]:
+                store(lanes, 0, _bounds(tree, square, root, spans[box, 2], query, lanes))
+                depth = _push(s, depth, spans[box, 2], keys[q, last])
+                continue
+            for k in range(spans[box, 0], spans[box, 1], LANES):
+                found = _keys(tree, square, root, k, query, lanes)
+                if least(found) < keys[q, last]:
+                    store(lanes, 0, found)
                     for lane in range(LANES):
-                        lanes[lane] = math.sqrt(lanes[lane])
-                    costs = load(lanes, 0)
-                costs += load(tree.heights, k)
-                if least(costs) < keys[q, last]:
-                    store(lanes, 0, costs)
-                    for lane in range(LANES):
-                        shortlist(keys, places, q, lanes[lane], tree.order[k + lane])
+                        if s.listed[np.uint64(k + lane)] != q:
+                            shortlist(keys, places, q, lanes[lane], k + lane)
+
+
+@kernel
+def _scan(
+    tree: Tree, square: bool, root: bool, queries: Floats, keys: Floats, places: Ints, s: _Scratch
+) -> None:
+    """List each lane's best point. Neighbours lie in different lanes, so all of those are low."""
+    for q in range(len(queries)):
+        query, lowest, starts = queries[q], splat(np.inf), splat(0.0)
+        for k in range(0, len(tree.heights), LANES):
+            found = _keys(tree, square, root, k, query, s.lanes)
+            lowest, starts = minimum(found, lowest), if_less(found, lowest, k, starts)
+        store(s.lanes, 0, lowest)
+        store(s.bounds, 0, starts)
+        for lane in range(LANES):
+            shortlist(keys, places, q, s.lanes[lane], int(s.bounds[lane]) + lane)

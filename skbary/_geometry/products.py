@@ -1,60 +1,74 @@
 """The c-transform under Euclidean costs in many dimensions, by matrix products.
 
-``|x|² + |y|² − 2 x·y`` is quick but cancels. It only rules points out, with a margin for its
-rounding, and the cost of each point that remains is summed from the differences.
+``|x|² + |y|² − 2 |x| |y| cos`` is quick, above all in single precision, but it cancels. So it only
+rules points out, with a margin for its rounding. The cost of each point that remains is summed from
+the differences, in double precision.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skbary._geometry.transform import Cheapest, shortlist, shortlists
-from skbary._native.arrays import EPS, LANES, Floats, Ints, padded
+from skbary._native.arrays import LANES, Floats, Ints, padded
 from skbary._native.jit import helper, kernel
-from skbary._native.lanes import least, load, maximum, minimum, splat, total
+from skbary._native.lanes import if_less, least, load, minimum, splat, total
 
-#: The queries and points of one product, which is 4 MiB and stays in cache.
-_HEIGHT, _WIDTH = 256, 2048
+#: The queries and the points of one product, which stays in cache.
+_HEIGHT, _WIDTH = 512, 1024
+
+_SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 
 class _Side(NamedTuple):
-    """Some points, and a little less than their squared lengths from a common centre."""
+    """Some points, and their lengths and directions from a common centre."""
 
     points: Floats
-    squares: Floats
+    lengths: Floats
+    directions: NDArray[np.float32]
+
+    @classmethod
+    def room_for(cls, points: Floats, size: int) -> "_Side":
+        return cls(points, np.zeros(size), np.zeros((size, points.shape[1]), dtype=np.float32))
 
 
 class ProductSearch:
     """Finds the cheapest of some points under the squared distance, or its square `root`."""
 
     def __init__(self, points: Floats, root: bool) -> None:
-        self._points, self._root, self._centre = points, root, points.mean(axis=0)
-        self._centred = np.zeros((padded(len(points)), points.shape[1]))
-        np.subtract(points, self._centre, out=self._centred[: len(points)])
-        self._squares = _lowered_squares(self._centred)
+        self._root, self._centre = root, points.mean(axis=0, keepdims=True)
+        self._side = _Side.room_for(points, padded(len(points)))
+        _to_polar(self._side, self._centre)
 
     def cheapest(self, queries: Floats, potentials: Floats, count: int) -> Cheapest:
         keys, places = shortlists(len(queries), max(count, 1))
         potentials = np.append(potentials, np.full(-len(potentials) % LANES, -np.inf))
-        height = _HEIGHT * _WIDTH // min(len(potentials), _WIDTH)
+        height, width = min(len(queries), _HEIGHT), min(len(potentials), _WIDTH)
+        asking, bounds = _Side.room_for(queries, height), np.empty(width)
+        room = np.empty(height * width, dtype=np.float32)
         for start in range(0, len(queries), height):
             rows = slice(start, start + height)
-            centred = queries[rows] - self._centre
-            asking = _Side(queries[rows], _lowered_squares(centred))
-            for first in range(0, len(potentials), _WIDTH):
-                products = centred @ self._centred[first : first + _WIDTH].T
-                given = _Side(self._points, self._squares)
-                _scan(
-                    products, first, asking, given, potentials, self._root, keys[rows], places[rows]
-                )
+            asking = asking._replace(points=queries[rows])
+            _to_polar(asking, self._centre)
+            for first in range(0, len(potentials), width):
+                u, v = asking.directions[: len(asking.points)], self._side.directions[first:][:width]
+                cosines = np.matmul(u, v.T, out=room[: len(u) * len(v)].reshape(len(u), len(v)))
+                tile = _Tile(asking, self._side, potentials, self._root, first, cosines)
+                _scan(tile, bounds, keys[rows], places[rows])
         return Cheapest(keys[:, 0].copy(), places[:, :count])
 
 
-def _lowered_squares(centred: Floats) -> Floats:
-    """Return the squared lengths, less all that the centring and the products can round by."""
-    margin = 2 * (centred.shape[1] + 4) * EPS
-    return np.asarray(np.einsum("ij,ij->i", centred, centred) * (1 - margin))
+class _Tile(NamedTuple):
+    """The cosines between some queries and the points from `first` on."""
+
+    asking: _Side
+    given: _Side
+    potentials: Floats
+    root: bool
+    first: int
+    cosines: NDArray[np.float32]
 
 
 @helper
@@ -70,29 +84,58 @@ def _squared_distance(queries: Floats, q: int, points: Floats, p: int) -> float:
 
 
 @kernel
-def _scan(
-    products: Floats,
-    first: int,
-    asking: _Side,
-    given: _Side,
-    potentials: Floats,
-    root: bool,
-    keys: Floats,
-    places: Ints,
-) -> None:
-    """List each point from `first` on whose cost may be below its potential plus the last key."""
-    width, last = products.shape[1], keys.shape[1] - 1
-    for q in range(len(products)):
-        for k in range(0, width, LANES):
-            squares = load(given.squares, first + k) - 2.0 * load(products, q * width + k)
-            # A closed point gives NaN while the list is short, which no comparison lets through.
-            reach = load(potentials, first + k) + keys[q, last]
-            reach = maximum(reach, 0.0 - reach) * reach if root else reach
-            if least(minimum(squares + asking.squares[q] - reach, 0.0)) < 0.0:
-                for p in range(first + k, first + k + LANES):
-                    limit = potentials[p] + keys[q, last]
-                    square = given.squares[p] - 2 * products[q, p - first] + asking.squares[q]
-                    if square < (limit * abs(limit) if root else limit):
-                        square = _squared_distance(asking.points, q, given.points, p)
-                        cost = math.sqrt(square) if root else square
-                        shortlist(keys, places, q, cost - potentials[p], p)
+def _to_polar(side: _Side, centre: Floats) -> None:
+    points, lengths, directions = side
+    for p in range(len(points)):
+        lengths[p] = math.sqrt(_squared_distance(points, p, centre, 0))
+        scale = 1 / lengths[p] if lengths[p] > 0 else 0.0
+        for axis in range(points.shape[1]):
+            directions[p, axis] = (points[p, axis] - centre[0, axis]) * scale
+
+
+@helper
+def _bound(tile: _Tile, q: int, bounds: Floats) -> None:
+    """Set `bounds` to a little less than each point's cost minus its potential."""
+    cosines, lengths = tile.cosines[q], tile.given.lengths[tile.first :]
+    x, potentials = tile.asking.lengths[q], tile.potentials[tile.first :]
+    shrink = 1 - (tile.given.points.shape[1] + 4) * _SINGLE_EPS
+    for k in range(len(cosines)):
+        square = max(shrink * (x * x + lengths[k] ** 2) - 2 * x * lengths[k] * cosines[k], 0.0)
+        bounds[k] = (math.sqrt(square) if tile.root else square) - potentials[k]
+
+
+@helper
+def _lowest(bounds: Floats, width: int) -> Any:
+    """Return the start of the lanes that hold the lowest bound."""
+    lowest, starts = splat(np.inf), splat(0.0)
+    for k in range(0, width, LANES):
+        found = load(bounds, k)
+        lowest, starts = minimum(found, lowest), if_less(found, lowest, k, starts)
+    return int(least(if_less(least(lowest), lowest, np.inf, starts)))
+
+
+@helper
+def _try(tile: _Tile, q: int, k: int, bounds: Floats, keys: Floats, places: Ints) -> None:
+    """List a point by its exact cost, and strike it from the `bounds`."""
+    p, bounds[k] = tile.first + k, np.inf
+    square = _squared_distance(tile.asking.points, q, tile.given.points, p)
+    shortlist(keys, places, q, (math.sqrt(square) if tile.root else square) - tile.potentials[p], p)
+
+
+@kernel
+def _scan(tile: _Tile, bounds: Floats, keys: Floats, places: Ints) -> None:
+    """Try each point whose bound is below the last key of a list, and at first the lowest ones."""
+    width, last = tile.cosines.shape[1], keys.shape[1] - 1
+    for q in range(len(tile.cosines)):
+        _bound(tile, q, bounds)
+        for _ in range(last + 1 if tile.first == 0 else 0):
+            best = start = _lowest(bounds, width)
+            for k in range(start, start + LANES):
+                best = k if bounds[k] < bounds[best] else best
+            if bounds[best] < np.inf:
+                _try(tile, q, best, bounds, keys, places)
+        for start in range(0, width, LANES):
+            if least(load(bounds, start)) < keys[q, last]:
+                for k in range(start, start + LANES):
+                    if bounds[k] < keys[q, last]:
+                        _try(tile, q, k, bounds, keys, places)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skbary._geometry.costs import GROUP, Groups
-from skbary._geometry.kdtree import spatial_order
+from skbary._geometry.ordering import spatial_order
 from skbary._native.arrays import Bools, Floats, Ints
 from skbary._parallel.monitor import Monitor
 from skbary._transport.sparse.basis import Arcs, Basis, absorb
