@@ -12,10 +12,12 @@ import numpy as np
 
 from skbary._native.arrays import EPS, LANES, Floats, Ints, padded
 from skbary._native.jit import helper, kernel
-from skbary._native.lanes import least, load, minimum, splat
+from skbary._native.lanes import least, load, maximum, minimum, splat
 
 #: About so many of a box's points decide the shape of its floor.
 _SAMPLE = 24
+#: Keys count as tied within this share of their terms. Under W1 most do, and all would be opened.
+TIE = 16 * EPS
 #: Just above −1, so that a squared cost plus a floor still has one lowest point.
 _LEAST_BEND = 2**-20 - 1
 
@@ -79,16 +81,17 @@ def _regress(system: Floats, solution: Floats) -> None:
 def _fit_shape(tree: Tree, box: int, system: Floats, row: Floats) -> None:
     """Fit the slopes, and the bends if `system` has room for them, to some of a box's heights."""
     (branch, lane), start, stop = divmod(box, LANES), tree.spans[box, 0], tree.spans[box, 1]
-    boxes, n, dim = tree.boxes, len(system), len(tree.columns)
+    boxes, n, dim, origin = tree.boxes, len(system), len(tree.columns), 0.0
     for a in range(n):
         for b in range(n + 1):
             system[a, b] = 0.0
     for k in range(start, stop, (stop - start) // _SAMPLE | 1):
         if tree.heights[k] < np.inf:
+            origin = origin if system[0, 0] else tree.heights[k]
             for axis in range(dim):
                 along = tree.columns[axis, k] - boxes[branch, axis, LOW, lane]
                 row[1 + axis], row[1 + dim + axis] = along, along * along
-            row[0], row[n] = 1.0, tree.heights[k]
+            row[0], row[n] = 1.0, tree.heights[k] - origin
             for a in range(n):
                 for b in range(a, n + 1):
                     system[a, b] += row[a] * row[b]
@@ -118,10 +121,11 @@ def fit_floors(tree: Tree, system: Floats, row: Floats) -> None:
             boxes[branch, axis, LOW, lane] = least(low)
             boxes[branch, axis, WIDTH, lane] = -least(sunk) - least(low)
         _fit_shape(tree, box, system, row)
-        fitted, level, rise = splat(np.inf), splat(np.inf), 0.0
+        fitted = level = size = splat(np.inf)
+        rise = 0.0
         for k in runs:
             heights = load(tree.heights, k)
-            level = minimum(heights, level)
+            level, size = minimum(heights, level), minimum(maximum(heights, 0.0 - heights), size)
             for axis in range(dim):
                 y = load(tree.columns, axis * n + k) - boxes[branch, axis, LOW, lane]
                 heights -= y * (
@@ -132,5 +136,5 @@ def fit_floors(tree: Tree, system: Floats, row: Floats) -> None:
             width, slope = boxes[branch, axis, WIDTH, lane], boxes[branch, axis, SLOPE, lane]
             rise += width * (abs(slope) + width * abs(boxes[branch, axis, BEND, lane]))
         # The margin covers the rounding of the floor's own terms.
-        tree.floors[branch, BASE, lane] = least(fitted) - 8 * EPS * rise
+        tree.floors[branch, BASE, lane] = least(fitted) - 8 * EPS * rise + TIE * least(size)
         tree.floors[branch, LEVEL, lane] = least(level)

@@ -12,6 +12,7 @@ from skbary._geometry.boxes import (
     LOW,
     REACH,
     SLOPE,
+    TIE,
     WIDTH,
     Tree,
     fit_floors,
@@ -127,6 +128,7 @@ def _bounds(tree: Tree, square: bool, root: bool, branch: int, query: Floats, la
                 - direction * x
             )
     fitted += load(tree.floors, (2 * branch + BASE) * LANES)
+    fitted += TIE * _length(fitted, False)
     return maximum(fitted, nearest + load(tree.floors, (2 * branch + LEVEL) * LANES))
 
 

@@ -79,6 +79,8 @@ class NormCost(Cost):
         return groups._replace(points=means)
 
     def _search(self, points: Floats) -> Search:
+        if points.shape[1] == 1 and self.root:
+            return TreeSearch(points, power=1, root=False)
         if points.shape[1] <= _TREE_DIM:
             return TreeSearch(points, self.power, self.root)
         return ProductSearch(points, self.root)

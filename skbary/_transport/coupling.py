@@ -10,7 +10,8 @@ from skbary._geometry.spare import SpareCost, add_spare, capacity_for
 from skbary._measures.batch import Batch, Centre
 from skbary._parallel.monitor import Monitor, Status
 from skbary._transport.dense import dense_plans
-from skbary._transport.sparse.simplex import ACCURACY, Report
+from skbary._transport.rounding import ACCURACY
+from skbary._transport.sparse.simplex import Report
 from skbary._transport.sparse.solve import POLICY, Solution, Start, highest_potentials, solve_pair
 
 #: The most arcs for which the dense simplex, which cannot be interrupted, takes over.

@@ -11,8 +11,8 @@ from skbary._native.arrays import EPS, Floats, Ints, even_runs, pad
 from skbary._native.jit import kernel
 from skbary._native.memory import require_memory
 from skbary._parallel.monitor import Monitor
+from skbary._transport.rounding import ACCURACY, PIVOTS_PER_NODE, add
 from skbary._transport.simplex import Output, solve_samples
-from skbary._transport.sparse.simplex import ACCURACY, PIVOTS_PER_NODE
 from skbary._transport.tree import workspace
 
 #: Each refinement gains about twelve digits, and doubles span some 630.
@@ -243,10 +243,8 @@ def _subtract_exactly(costs: Floats, f: Floats, g: Floats, parts: Floats, reduce
             for k in range(2 * len(f)):
                 x, kept = -g[k // 2, j] if k % 2 else -f[k // 2, i], 0
                 for at in range(n_parts):
-                    total = x + parts[at]
-                    lost = (x - (total - (total - x))) + (parts[at] - (total - x))
-                    parts[kept], x = lost, total
-                    kept += lost != 0
+                    x, parts[kept] = add(x, 0.0, parts[at])
+                    kept += parts[kept] != 0
                 parts[kept], n_parts = x, kept + 1
             reduced[j, i] = 0.0
             for at in range(n_parts):

@@ -14,6 +14,7 @@ import numpy as np
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Bools, Floats, Ints
 from skbary._native.jit import helper, kernel
+from skbary._transport.rounding import add
 
 HALF = int(np.float64(0.5).view(np.int64))
 TOP = 2 * HALF
@@ -87,14 +88,6 @@ def mass_between(start: int, end: int) -> float:
     return float(below + (np.int64(start).view(np.float64) - np.int64(end).view(np.float64)))
 
 
-@helper
-def _add(total: float, error: float, term: float) -> tuple[float, float]:
-    """Add to a sum that is held as ``total + error``, losing nothing (Knuth's two-sum)."""
-    new = total + term
-    part = new - total
-    return new, error + ((total - (new - part)) + (term - part))
-
-
 @kernel
 def _accumulate(masses: Floats, offsets: Ints, above: Floats, ends: Ints) -> None:
     """Sum each run's masses from both ends, and keep the smaller sum as the level."""
@@ -102,11 +95,11 @@ def _accumulate(masses: Floats, offsets: Ints, above: Floats, ends: Ints) -> Non
         total, error = 0.0, 0.0
         for row in range(offsets[t + 1] - 1, offsets[t] - 1, -1):
             above[row] = total + error
-            total, error = _add(total, error, masses[row])
+            total, error = add(total, error, masses[row])
         whole = total + error
         total, error, level = 0.0, 0.0, 0
         for row in range(offsets[t], offsets[t + 1]):
-            total, error = _add(total, error, masses[row])
+            total, error = add(total, error, masses[row])
             below = total + error
             bits = int(np.float64(min(below, above[row]) / whole).view(np.int64))
             level = max(level, bits if below <= above[row] else TOP - bits)

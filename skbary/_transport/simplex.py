@@ -10,16 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbary._native.arrays import EPS, LANES, Floats, Ints
+from skbary._native.arrays import LANES, Floats, Ints
 from skbary._native.jit import helper, kernel
 from skbary._native.lanes import if_less, least, load, maximum, minimum, splat, store
-from skbary._transport.sparse.simplex import CRUMB_SHARE
+from skbary._transport.rounding import is_crumb, is_suspect
 from skbary._transport.tree import (
+    ATOM,
     COST,
     FLOW,
     LANE_NUMBERS,
     MASS,
     NOISE,
+    POINT,
     POTENTIAL,
     SAFE,
     Tree,
@@ -29,6 +31,7 @@ from skbary._transport.tree import (
     place_of_least,
     refresh,
     schedule,
+    surplus,
     weigh,
 )
 
@@ -152,6 +155,22 @@ def _optimise(tree: Tree, table: Floats, index: Ints, max_pivots: int) -> bool:
     return False
 
 
+@helper
+def _carries(tree: Tree, arc: int, node: Any, supply: Floats, demand: Floats) -> bool:
+    """Tell whether the arc above `node` has more flow than rounding leaves, after `weigh`."""
+    links, values, width, _, n_arcs = tree
+    flow, lighter = (
+        values[FLOW, arc],
+        min(supply[links[POINT, arc] - width], demand[links[ATOM, arc]]),
+    )
+    if not is_suspect(flow, lighter, n_arcs + 1):
+        return True
+    side = min(values[MASS, node], 2.0 - values[MASS, node])
+    if is_crumb(flow, side, lighter, n_arcs + 1):
+        return False
+    return not is_crumb(surplus(tree, arc, supply, demand), side, lighter, n_arcs + 1)
+
+
 @kernel
 def solve_samples(
     table: Floats,
@@ -185,11 +204,7 @@ def solve_samples(
         for arc in range(tree.n_arcs):
             (node, parent), flow = child_and_parent(links, arc), values[FLOW, arc]
             atom, j = min(node, parent), max(node, parent) - width
-            # Less than this is the rounding of the masses, which a huge cost must not magnify.
-            # An arc's flow is what either side of it leaves over, so the lighter side sets that.
-            side = min(values[MASS, node], 2.0 - values[MASS, node])
-            lighter = min(supply[j], demand[atom])
-            if flow > min(4 * EPS * max(side, n_nodes * lighter), CRUMB_SHARE * lighter):
+            if _carries(tree, arc, node, supply, demand):
                 cost += flow * values[COST, arc]
                 size += flow * abs(values[COST, arc])
                 noise += flow * (values[NOISE, node] + values[NOISE, parent])

@@ -16,6 +16,7 @@ import numpy as np
 from skbary._native.arrays import EPS, LANES, Floats, Ints, aligned_zeros, padded
 from skbary._native.jit import helper
 from skbary._native.lanes import if_less, least, load, minimum, splat, store
+from skbary._transport.rounding import add
 
 # The rows of `links`. An arc has a POINT and an ATOM, and a CHANGE in its flow, of -1, 0 or 1,
 # during a pivot. ORDER lists the arcs, parents first, as of the last `refresh`.
@@ -126,6 +127,20 @@ def weigh(tree: Tree, supply: Floats, demand: Floats) -> None:
     for place in range(n_arcs - 1, -1, -1):
         node, parent = child_and_parent(links, links[ORDER, place])
         values[MASS, parent] += values[MASS, node]
+
+
+@helper
+def surplus(tree: Tree, arc: int, supply: Floats, demand: Floats) -> float:
+    """Return what the subtree below an arc has to spare, without the rounding that flows gather."""
+    links, total, error = tree.links, 0.0, 0.0
+    low, high = min(links[FORTH, arc], links[BACK, arc]), max(links[FORTH, arc], links[BACK, arc])
+    for i in range(len(demand)):
+        if low <= links[VISIT, i] < high:
+            total, error = add(total, error, -demand[i])
+    for j in range(len(supply)):
+        if low <= links[VISIT, tree.width + j] < high:
+            total, error = add(total, error, supply[j])
+    return total + error
 
 
 @helper

@@ -179,3 +179,12 @@ def test_a_bin_without_a_direction_is_named_briefly():
     with pytest.raises(ValueError, match="bin 4 is the zero vector") as error:
         wasserstein_distances(np.eye(5), bins=bins, metric="cosine")
     assert len(str(error.value)) < 250
+
+
+@pytest.mark.parametrize("price", [1e6, 1e12, 1e30])
+def test_a_huge_price_does_not_magnify_the_rounding_of_equal_totals(price):
+    rng = np.random.default_rng(0)
+    X = [Measure(rng.random((n, 2))) for n in (1, 2, 3, *rng.integers(100, 300, 4), 1111)]
+    assert_allclose(
+        wasserstein_distances(X, unmatched_cost=price), wasserstein_distances(X), rtol=1e-9
+    )

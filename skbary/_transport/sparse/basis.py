@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbary._native.arrays import EPS, Floats
+from skbary._native.arrays import EPS, Bools, Floats
 from skbary._native.jit import helper, kernel
+from skbary._transport.rounding import add, is_crumb, is_suspect
 from skbary._transport.sparse.tour import Indices, Tour, graft, is_full, put, reset, shift
 
 #: An arc enters only if it gains this share of its ends' potentials, which exceeds their rounding.
@@ -97,20 +98,30 @@ def refresh(basis: Basis, tour: Tour, n_rows: int) -> None:
         down[node], up[node] = node, back
         put(tour, node, place)
         put(tour, back, np.uint32(paths[0, above] - 1))
-        # Knuth's exact sum.
-        base, step = potential[above], cost[node] if node < n_rows else -cost[node]
-        total = base + step
-        lost = (base - (total - (total - base))) + (step - (total - base)) + residue[above]
-        potential[node] = total + lost
-        residue[node] = lost - (potential[node] - total)
+        step = cost[node] if node < n_rows else -cost[node]
+        total, error = add(potential[above], residue[above], step)
+        potential[node], residue[node] = add(total, 0.0, error)
     reset(tour, 2 * n)
 
 
 @kernel
-def weigh(basis: Basis, masses: Floats) -> None:
-    """Replace each node's mass by that of its subtree, after a `refresh`."""
-    for k in range(len(masses) - 1, 0, -1):
-        masses[basis.parent[basis.order[k]]] += masses[basis.order[k]]
+def mark_carriers(basis: Basis, n_rows: int, masses: Floats, sums: Floats, carries: Bools) -> None:
+    """Mark the nodes whose arcs have more flow than rounding leaves, after a `refresh`.
+
+    The zeros `sums` gather each subtree's mass, what it has to spare, and the rounding of that.
+    """
+    n, whole = len(masses), 0.0
+    for node in range(n):
+        whole += masses[node]
+    for k in range(n - 1, 0, -1):
+        node = basis.order[k]
+        parent, flow, own = basis.parent[node], basis.flow[node], masses[node]
+        spare, error = add(sums[node, 1], sums[node, 2], own if node < n_rows else -own)
+        below, lighter = sums[node, 0] + own, min(own, masses[parent])
+        sums[parent, 0] += below
+        sums[parent, 1], sums[parent, 2] = add(sums[parent, 1], sums[parent, 2] + error, spare)
+        least, side = min(flow, abs(spare + error)), min(below, whole - below)
+        carries[node] = not (is_suspect(flow, lighter, n) and is_crumb(least, side, lighter, n))
 
 
 @helper
@@ -227,7 +238,8 @@ def optimise(
         if arc >= 0:
             length, runs = _pivot(basis, tour, arcs, arc, 0.0)
             n_pivots, stale, shifted = n_pivots + 1, stale + 1, shifted + runs
-            at, budget = (at + seen) % len(arcs.costs), budget - seen - length - runs
+            # Staying with a block until it is spent keeps the cycles short.
+            at, budget = arc - arc % block, budget - seen - length - runs
         if arc < 0 or budget <= 0 or is_full(tour) or shifted > _RUNS_PER_NODE * len(basis.size):
             refresh(basis, tour, n_rows)
             stale, shifted, budget = 0, 0, budget - _RUNS_PER_NODE * len(basis.size)

@@ -12,23 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._geometry.costs import FORBIDDEN_MASS, largest_finite
-from skbary._native.arrays import EPS, Floats, Ints
+from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
-from skbary._transport.sparse.basis import NOISE, Arcs, Basis, optimise, refresh, weigh
+from skbary._transport.rounding import ACCURACY, PIVOTS_PER_NODE
+from skbary._transport.sparse.basis import NOISE, Arcs, Basis, mark_carriers, optimise, refresh
 from skbary._transport.sparse.pair import Pair, Run
 from skbary._transport.sparse.pricing import Pricer
 from skbary._transport.sparse.start import first_tree
 from skbary._transport.sparse.tour import Tour
-
-#: The relative error, proven from the potentials, up to which a cost counts as exact. The true
-#: error is nearly always that of a sum's rounding.
-ACCURACY = 1e-9
-
-#: A pair takes a few pivots per node. This many means that something is broken.
-PIVOTS_PER_NODE = 10_000
-
-#: No flow above this share of either end's mass is taken for rounding, however light that end is.
-CRUMB_SHARE = 2**-10
 
 #: The factor by which a cap that was too low is raised.
 _CAP_GROWTH = 64
@@ -131,16 +122,10 @@ class Simplex:
         return self.pair.arcs(*self._ends(nodes)).costs
 
     def _carriers(self) -> Ints:
-        """Return the nodes whose arcs carry more than the rounding of the masses.
-
-        An arc's flow is what either side of it leaves over, so the lighter side sets that.
-        """
-        masses, below = self.pair.masses, self.pair.masses
-        weigh(self._basis, below)
-        side = np.minimum(below, below.max() - below)
-        lighter = np.minimum(masses, masses[self._basis.parent])
-        crumb = np.minimum(4 * EPS * np.maximum(side, len(masses) * lighter), CRUMB_SHARE * lighter)
-        return np.flatnonzero(self._basis.flow > crumb)
+        """Return the nodes whose arcs carry more than the rounding of the masses."""
+        pair, carries = self.pair, np.zeros(self.pair.n_nodes, dtype=bool)
+        mark_carriers(self._basis, pair.n_rows, pair.masses, np.zeros((pair.n_nodes, 3)), carries)
+        return np.flatnonzero(carries)
 
     def _is_sharp(self, nodes: Ints, scale: float = 0.0) -> bool:
         """Tell whether the potentials' rounding is nothing beside the cost, or beside `scale`."""

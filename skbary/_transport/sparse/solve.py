@@ -10,9 +10,12 @@ from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._transport.sparse.pair import Pair, Policy, Run
 from skbary._transport.sparse.simplex import Report, Simplex
-from skbary._transport.sparse.start import children, untangled
+from skbary._transport.sparse.start import children, monotone, untangled
 
 POLICY = Policy()
+
+#: On a line the first plan is optimal, and a smaller gap is only the rounding of tied costs.
+_LINE_GAP = 1e-12
 
 #: Measured at the peak, which is while the arcs are merged.
 _BYTES_PER_POINT, _BYTES_PER_COORDINATE = 1000, 32
@@ -69,7 +72,10 @@ def solve_pair(
     pair = Pair(cost, sample.points, sample.masses, atoms[live], masses[live])
     (f, plan), run = start or Start(), Run(monitor, n_threads, policy)
     f = f[live] if f is not None and np.isfinite(f[live]).all() else None
-    if plan is None:
+    if cost.on_line(sample):
+        arcs, tol = monotone(pair), max(tol, _LINE_GAP)
+        simplex = Simplex(pair, arcs, arcs, None, run)
+    elif plan is None:
         simplex = _from_coarser(pair, f, tol, run)
     else:
         kept = np.flatnonzero(masses[plan[1]] > 0)

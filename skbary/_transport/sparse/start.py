@@ -7,7 +7,15 @@ from skbary._geometry.ordering import spatial_order
 from skbary._native.arrays import Bools, Floats, Ints
 from skbary._parallel.monitor import Monitor
 from skbary._transport.sparse.basis import Arcs, Basis, absorb
-from skbary._transport.sparse.forest import Forest, close, fill, leaves_first, pair_off, spanning
+from skbary._transport.sparse.forest import (
+    Forest,
+    close,
+    fill,
+    leaves_first,
+    pair_off,
+    spanning,
+    staircase,
+)
 from skbary._transport.sparse.pair import Pair
 from skbary._transport.sparse.tour import Tour
 
@@ -26,6 +34,15 @@ def children(rows: Ints, atoms: Ints, of_rows: Groups, of_atoms: Groups) -> tupl
 def _members(groups: Groups, chosen: Ints) -> tuple[Ints, Bools]:
     places = groups.offsets[chosen, None] + np.arange(np.diff(groups.offsets).max())
     return groups.order.take(places, mode="clip"), places < groups.offsets[chosen + 1, None]
+
+
+def monotone(pair: Pair) -> Arcs:
+    """Return the arcs that match equal quantiles on a line, from left to right."""
+    rows, atoms = (np.argsort(x[:, 0]).astype(np.uint32) for x in (pair.points, pair.atoms))
+    steps = np.empty((2, pair.n_nodes), dtype=np.uint32)
+    count = staircase(Forest.bare(pair.masses), rows, atoms + pair.n_rows, steps)
+    j, i = steps[:, :count].astype(np.int64)
+    return pair.arcs(j, i - pair.n_rows)
 
 
 def untangled(pair: Pair, plan: Arcs, flows: Floats, monitor: Monitor, budget: int) -> Arcs:
