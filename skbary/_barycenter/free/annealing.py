@@ -8,6 +8,8 @@ import numpy as np
 
 from skbary._barycenter.certificate import Certificate
 from skbary._barycenter.free.moves import move_interior
+from skbary._barycenter.free.policy import Searching
+from skbary._barycenter.free.spares import base_of
 from skbary._barycenter.settings import Settings
 from skbary._native.arrays import EPS, Floats
 from skbary._parallel.monitor import Monitor
@@ -18,11 +20,6 @@ from skbary._solvers.ipm.newton import Newton
 from skbary._solvers.ipm.predictor_corrector import predictor_corrector
 from skbary._solvers.problem import Problem, Program
 
-#: The barrier's first and last ``Σ X ∘ S``, as shares of the objective.
-_HOT, _COLD = 0.6, 0.04
-#: The share of each row's mass that a jump spreads evenly over the atoms.
-_JUMP = 0.05
-
 
 class Annealing:
     """The second and third phase of MAAIPM, on dense plans."""
@@ -32,23 +29,28 @@ class Annealing:
         problem: Problem,
         partitions: Resident[Problem],
         settings: Settings,
+        policy: Searching,
         monitor: Monitor,
     ) -> None:
         self.problem, self.partitions = problem, partitions
-        self.settings, self.monitor = settings, monitor
+        self.settings, self.policy, self.monitor = settings, policy, monitor
         self.n_iter = 0
 
     def run(self, atoms: Floats, objective: float, n_jumps: int) -> Iterator[tuple[Floats, Floats]]:
         """Yield the atoms and masses at the end of the path, and again after each jump."""
-        program = Program.of(self.problem, self.partitions, atoms)
+        policy, program = self.policy, Program.of(self.problem, self.partitions, atoms)
         # In many dimensions most of the objective is paid whatever the plans are.
         scale = min(max(objective / program.scale.unit, math.sqrt(EPS)), 0.5)
         newton = dense_newton(program, self.settings.backend)
-        atoms = self._reach_path(newton, atoms, _HOT * scale)
+        atoms = self._reach_path(newton, atoms, policy.hot * scale)
+        if self.monitor.expired:
+            return
         # In many dimensions a median takes far longer than a step.
-        stride = 1 if self.problem.cost.squared else min(1 + atoms.shape[1] // 16, 8)
+        stride = 1 if base_of(self.problem.cost).squared else min(1 + atoms.shape[1] // 16, 8)
         for _ in range(n_jumps + 1):
-            for step, _ in enumerate(primal_barrier(newton, _HOT * scale, _COLD * scale)):
+            for step, _ in enumerate(
+                primal_barrier(newton, policy.hot * scale, policy.cold * scale)
+            ):
                 self.n_iter += 1
                 self.monitor.record(objective, math.nan, certified=False)
                 if step % stride == 0:
@@ -59,13 +61,15 @@ class Annealing:
             if not np.isfinite(masses).all():
                 return
             yield atoms, masses / masses.sum()
-            newton.spread(_JUMP)
+            newton.spread(policy.jump)
 
     def _reach_path(self, newton: Newton, atoms: Floats, products: float) -> Floats:
         """Take primal-dual steps to a feasible point, move the atoms, and do so once more."""
         heaviest_row = self.problem.heaviest_row
         newton.start(heaviest_row)
         self._descend(newton, products)
+        if self.monitor.expired:
+            return atoms
         atoms = self._move(newton, atoms)
         certificate = Certificate(Program.of(self.problem, self.partitions, atoms))
         certificate.price(newton.drafts())
@@ -80,6 +84,8 @@ class Annealing:
                 break
 
     def _move(self, newton: Newton, atoms: Floats) -> Floats:
-        atoms = move_interior(self.partitions, newton.plans(), atoms, self.problem.cost.average)
+        atoms = move_interior(
+            self.partitions, newton.plans(), atoms, self.problem.cost, self.monitor
+        )
         newton.move(atoms)
         return atoms

@@ -35,8 +35,8 @@ def descend(batch: Batch, weights: Floats, cost: Cost, start: Centre) -> tuple[C
         if objective == 0:
             break
         if atoms is None:
-            served = Served.of(partition, Flows(plans.rows, plans.atoms, plans.flows))
-            atoms = move(Local([served]), best.atoms, cost.average)
+            served = Served.of(partition, Flows(plans.rows, plans.atoms, plans.flows), best.atoms)
+            atoms = move(Local([served]), best.atoms, cost)
         assert plans.potentials is not None
         gradient, limit = weights @ plans.potentials, MAX_CHANGE * objective
         fall = np.clip(rate * (gradient - gradient @ best.masses), -limit, limit)

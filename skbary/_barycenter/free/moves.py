@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
+from skbary._barycenter.free.spares import are_real, base_of
 from skbary._geometry.arcs import ArcPlans, Flows
-from skbary._geometry.costs import Average
+from skbary._geometry.costs import Cost
 from skbary._native.arrays import Floats, Ints
+from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
 from skbary._solvers.problem import Problem
 
@@ -19,6 +21,8 @@ from skbary._solvers.problem import Problem
 _VISIBLE = 3
 #: Weiszfeld's steps for one move, and the step, relative to the mean distance, that ends them.
 _WEISZFELD_STEPS, _WEISZFELD_TOL = 50, 1e-6
+#: Weiszfeld's steps for a move that the next one continues.
+FEW_STEPS = 3
 
 
 class Served(NamedTuple):
@@ -30,31 +34,45 @@ class Served(NamedTuple):
     inputs: Ints
 
     @classmethod
-    def of(cls, partition: Problem, flows: Flows) -> "Served":
-        batch, weights, _ = partition
+    def of(cls, partition: Problem, flows: Flows, atoms: Floats) -> "Served":
+        """Take the flows between real points and real `atoms`."""
+        batch, weights, cost = partition
+        if base_of(cost) is not cost:
+            from_real = are_real(cost, batch.pool)[batch.index[flows.rows]]
+            flows = flows.select(from_real & are_real(cost, atoms)[flows.atoms])
         inputs, points = batch.owners[flows.rows], batch.points_of(batch.index[flows.rows])
         return cls(points, flows.atoms, flows.masses * weights[inputs], inputs)
 
 
-def move(served: Resident[Served], atoms: Floats, average: Average | None) -> Floats:
-    """Return the best atoms for what they serve."""
+def move(
+    served: Resident[Served],
+    atoms: Floats,
+    cost: Cost,
+    monitor: Monitor | None = None,
+    n_steps: int = _WEISZFELD_STEPS,
+) -> Floats:
+    """Return the best atoms for what they serve, or better ones if time or `n_steps` run out."""
+    average, monitor = base_of(cost).average, monitor or Monitor()
     if average == "mean":
         return _shifted(atoms, *served.sum(_offset_sums, atoms))
-    return _medians(served, atoms) if average == "median" else _geometric_medians(served, atoms)
+    if average == "median":
+        return _medians(served, atoms, monitor)
+    return _geometric_medians(served, atoms, monitor, n_steps)
 
 
 def move_interior(
     partitions: Resident[Problem],
     plans: Resident[ArcPlans],
     atoms: Floats,
-    average: Average | None,
+    cost: Cost,
+    monitor: Monitor,
 ) -> Floats:
     """Return better atoms for the dense plans of an interior point."""
-    if average == "mean":
-        sums, masses = partitions.sum(_interior_sums, plans, atoms[0])
-        return np.asarray(atoms[0] + sums / masses[:, None])
-    served = partitions.map(_served_most, plans)
-    return _medians(served, atoms) if average == "median" else _geometric_medians(served, atoms, 3)
+    if not base_of(cost).squared:
+        return move(partitions.map(_served_most, plans, atoms), atoms, cost, monitor, FEW_STEPS)
+    sums, masses = partitions.sum(_interior_sums, plans, atoms[0])
+    moves = are_real(cost, atoms) & (masses > 0)
+    return np.where(moves[:, None], _shifted(atoms[0], sums, masses), atoms)
 
 
 def group_sums(groups: Ints, weights: Floats, values: Floats, n_groups: int) -> Floats:
@@ -78,22 +96,22 @@ def _offset_sums(served: Served, atoms: Floats) -> tuple[Floats, Floats]:
 
 
 def _interior_sums(partition: Problem, plans: ArcPlans, origin: Floats) -> tuple[Floats, Floats]:
-    batch, weights, _ = partition
-    weights = np.repeat(weights, batch.sizes)[:, None]
+    batch, weights, cost = partition
+    weights = (np.repeat(weights, batch.sizes) * are_real(cost, batch.pool)[batch.index])[:, None]
     sums = plans.matrix().T @ np.hstack([(batch.points - origin) * weights, weights])
     return sums[:, :-1], sums[:, -1]
 
 
-def _served_most(partition: Problem, plans: ArcPlans) -> Served:
+def _served_most(partition: Problem, plans: ArcPlans, atoms: Floats) -> Served:
     matrix = plans.matrix()
     count = min(_VISIBLE, matrix.shape[1])
-    atoms = np.argpartition(-matrix, count - 1, axis=1)[:, :count].ravel()
+    columns = np.argpartition(-matrix, count - 1, axis=1)[:, :count].ravel()
     rows = np.repeat(np.arange(len(matrix)), count)
-    return Served.of(partition, Flows(rows, atoms, matrix[rows, atoms]))
+    return Served.of(partition, Flows(rows, columns, matrix[rows, columns]), atoms)
 
 
 def _geometric_medians(
-    served: Resident[Served], atoms: Floats, n_steps: int = _WEISZFELD_STEPS
+    served: Resident[Served], atoms: Floats, monitor: Monitor, n_steps: int
 ) -> Floats:
     """Run Weiszfeld's method, with Vardi and Zhang's rule for an atom that lies on a point."""
     for _ in range(n_steps):
@@ -103,6 +121,8 @@ def _geometric_medians(
         before, atoms = atoms, _shifted(atoms, force * released[:, None], stiffness)
         if np.abs(atoms - before).max() <= _WEISZFELD_TOL * cost:
             break
+        if monitor.expired:
+            return atoms
     # The steps near a median that is one of the points are slow, so that point is tried outright.
     nearest = served.sum(_nearest_points, atoms).points
     better = served.sum(_distance_sums, nearest) < served.sum(_distance_sums, atoms)
@@ -172,15 +192,15 @@ def _sides(served: Served, pivots: Floats) -> _Sides:
     return _Sides(group_sums(served_by, masses, 2.0 * is_above - 1.0, len(pivots)), below, above)
 
 
-def _medians(served: Resident[Served], atoms: Floats) -> Floats:
+def _medians(served: Resident[Served], atoms: Floats, monitor: Monitor) -> Floats:
     """Bisect for each coordinate's median. The ends snap to points, so it is found exactly."""
     low = served.sum(_sides, np.full(atoms.shape, -np.inf)).above
     high = served.sum(_sides, np.full(atoms.shape, np.inf)).below
     idle = low > high
     low, high = np.where(idle, atoms, low), np.where(idle, atoms, high)
-    while (unsettled := low < high).any():
+    while (unsettled := low < high).any() and not monitor.expired:
         middle = low / 2 + high / 2
         sides = served.sum(_sides, np.where(middle < high, middle, low))
         low = np.where(unsettled & (sides.balance > 0), sides.above, low)
         high = np.where(unsettled & (sides.balance <= 0), sides.below, high)
-    return low
+    return np.clip(atoms, low, high)

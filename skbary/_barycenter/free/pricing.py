@@ -8,9 +8,9 @@ rows that attain the minima and the best point for those rows.
 import numpy as np
 
 from skbary._barycenter.free.moves import Served, move
+from skbary._barycenter.free.spares import are_real, base_of
 from skbary._barycenter.settings import Solution
 from skbary._geometry.arcs import Flows
-from skbary._geometry.costs import Cost
 from skbary._native.arrays import Floats
 from skbary._parallel.resident import Resident
 from skbary._solvers.problem import Problem
@@ -21,26 +21,39 @@ _EXTRA_STARTS, _STEPS = 64, 3
 
 
 def wanted_atoms(
+    problem: Problem,
     partitions: Resident[Problem],
-    cost: Cost,
     solution: Solution,
     prices: Prices,
     tol: float,
     rng: np.random.Generator,
 ) -> Floats:
     """Return the new points that promise a relative gain above `tol`, the best first."""
-    atoms = solution.atoms
+    atoms, cost = solution.atoms, problem.cost
     g = partitions.map(_row_potentials, prices.potentials, atoms)
     level = partitions.sum(_reduced_costs, g, atoms)[solution.masses > 0].min()
-    starts = atoms[rng.integers(len(atoms), size=len(atoms) + _EXTRA_STARTS)]
-    reach = cost.distances(np.array(solution.objective)) / np.sqrt(atoms.shape[1])
-    points = starts + reach * rng.random((len(starts), 1)) * rng.normal(size=starts.shape)
+    points = _starts(problem, solution, rng)
     for _ in range(_STEPS):
-        points = move(partitions.map(_cheapest_rows, g, points), points, cost.average)
+        points = move(partitions.map(_cheapest_rows, g, points), points, cost)
     gains = (level - partitions.sum(_reduced_costs, g, points)) / solution.objective
     # Starts that end at one point differ by rounding, and so do their gains.
     levels, firsts = np.unique(-gains.round(12), return_index=True)
     return np.asarray(points[firsts[levels < -tol]])
+
+
+def _starts(problem: Problem, solution: Solution, rng: np.random.Generator) -> Floats:
+    """Draw points near the atoms, and on the inputs if some of their mass may be unmatched."""
+    batch, weights, cost = problem
+    atoms = solution.atoms[are_real(cost, solution.atoms)]
+    starts = atoms[rng.integers(len(atoms), size=len(atoms) + _EXTRA_STARTS)]
+    reach = cost.distances(np.array(solution.objective)) / np.sqrt(atoms.shape[1])
+    points = starts + reach * rng.random((len(starts), 1)) * rng.normal(size=starts.shape)
+    if base_of(cost) is not cost:
+        points[:, -1] = 0.0
+        masses = batch.pooled_masses(weights) * are_real(cost, batch.pool)
+        drawn = rng.choice(len(masses), len(points), p=masses / masses.sum())
+        points = np.concatenate([points, batch.points_of(drawn)])
+    return np.asarray(points)
 
 
 def _row_potentials(partition: Problem, f: Floats, atoms: Floats) -> Floats:
@@ -58,4 +71,4 @@ def _cheapest_rows(partition: Problem, g: Floats, points: Floats) -> Served:
     batch, _, cost = partition
     rows = cost.c_transform(batch, points).to_atoms(g, 1).places.ravel()
     atoms = np.tile(np.arange(len(points)), len(batch))
-    return Served.of(partition, Flows(rows, atoms, np.ones(len(rows))))
+    return Served.of(partition, Flows(rows, atoms, np.ones(len(rows))), points)

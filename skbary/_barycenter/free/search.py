@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from skbary._barycenter.certificate import relative_gap
 from skbary._barycenter.free.annealing import Annealing
-from skbary._barycenter.free.moves import Served, move
+from skbary._barycenter.free.large import LargeSearch
+from skbary._barycenter.free.level import Candidate, Level
+from skbary._barycenter.free.policy import POLICY, Searching
 from skbary._barycenter.free.pricing import wanted_atoms
+from skbary._barycenter.free.spares import are_real
 from skbary._barycenter.free.splitting import split
+from skbary._barycenter.free.start import start
 from skbary._barycenter.settings import Guess, Settings, Solution
 from skbary._geometry.arcs import Flows
 from skbary._native.arrays import Floats
@@ -19,29 +22,14 @@ from skbary._parallel.resident import Resident
 from skbary._solvers.problem import Problem
 from skbary._solvers.protocol import Verdict
 from skbary._solvers.scale import noise_of_inputs
-from skbary._transport.pairs import Plans, transport_plans
+from skbary._transport.pairs import Plans
 
-#: Moves at fixed masses: in the first phase, which runs to its end, and between other phases.
-_FIRST_MOVES, _LATER_MOVES = 100, 4
-#: Jumps for ``n_jumps="auto"``, where the blocks are small enough to be dense.
-_JUMPS = 3
-#: Rounds of exact masses and moves.
+#: Rounds of exact masses and moves, at the most.
 _ROUNDS = 60
-#: New atoms may gain nothing until others join them, for up to this many rounds.
-_IDLE_ROUNDS = 3
-#: The relative gain that is worth another round; less, until this share of the atoms is in use.
-_GAIN, _SMALL_GAIN, _FULL = 5e-4, 5e-6, 0.9
-#: With up to this many arcs a round takes so little time that any gain is worth it.
-_TINY = 2000
-
-
-class Candidate(NamedTuple):
-    """A barycenter, the exact cost of transport to it, and the plans of that cost."""
-
-    cost: float
-    atoms: Floats
-    masses: Floats
-    plans: Resident[Plans]
+#: The part of a solve that cannot be interrupted takes about this share of a scoring's time.
+_LEAST_SOLVE = 0.5
+#: The seconds that are spent on a lower bound however late it is.
+_MOMENT = 0.25
 
 
 class Search:
@@ -54,9 +42,11 @@ class Search:
         settings: Settings,
         monitor: Monitor,
         solve: Callable[[Floats, Guess, float], tuple[Solution, Verdict]],
+        policy: Searching = POLICY,
     ) -> None:
-        self.problem, self.partitions, self.solve = problem, partitions, solve
-        self.settings, self.monitor = settings, monitor
+        self.problem, self.level = problem, Level(partitions, problem.cost, monitor)
+        self.settings, self.policy = settings, policy
+        self.monitor, self.solve = monitor, solve
         self.noise, self.n_iter = noise_of_inputs(problem.batch, problem.cost), 0
 
     def useful_atoms(self, n_atoms: int) -> int:
@@ -68,109 +58,137 @@ class Search:
     ) -> Solution:
         """Search from `atoms`: afresh, or locally from a barycenter with the masses `guess`."""
         n_atoms, useful = len(atoms), self.useful_atoms(len(atoms))
+        problem, tol, rng = self.problem, self.settings.tol, np.random.default_rng(seed)
         if guess is None:
-            # Masses that are freed at once trap the atoms near their start.
-            atoms = atoms[np.arange(useful) * n_atoms // useful]
-            best = self._settle(atoms, np.full(useful, 1 / useful), _FIRST_MOVES)
+            chosen = np.arange(useful) * n_atoms // useful
+            chosen[-1] = chosen[-1] if are_real(problem.cost, atoms[-1:])[0] else n_atoms - 1
+            atoms = atoms[chosen]
+        if large := self._is_large(useful):
+            search = LargeSearch(problem, atoms, self.policy, tol, self.monitor, rng)
+            best = search.run(self.level, guess, n_jumps or 0)
+            self.n_iter += search.glider.n_iter
         else:
-            best = self._settle(atoms, guess, _LATER_MOVES)
-        if anneals and len(atoms) > 1 and best.cost > self.noise and not self.monitor.expired:
-            best = self._anneal(best, _JUMPS if n_jumps is None else n_jumps)
-        solution = self._alternate(best, useful, np.random.default_rng(seed))
-        # Spare atoms repeat one in use, so the lower bound holds for them too.
-        spare = n_atoms - len(solution.atoms)
+            best = self._search_densely(atoms, guess, anneals, n_jumps)
+        solution = self._alternate(best, useful, large, rng)
+        # Idle atoms repeat one that was solved for, so the lower bound holds for them too.
+        places = np.full(
+            n_atoms - len(solution.atoms), are_real(problem.cost, solution.atoms).sum()
+        )
         return solution._replace(
-            atoms=np.concatenate([solution.atoms, np.repeat(solution.atoms[:1], spare, axis=0)]),
-            masses=np.append(solution.masses, np.zeros(spare)),
+            atoms=np.insert(solution.atoms, places, solution.atoms[0], axis=0),
+            masses=np.insert(solution.masses, places, 0.0),
             n_iter=self.n_iter,
         )
 
-    def _score(self, atoms: Floats, masses: Floats) -> Candidate:
-        plans = self.partitions.map(_optimal_plans, atoms, masses)
-        return Candidate(self.partitions.sum(_cost, plans), atoms, masses, plans)
+    def _is_large(self, n_atoms: int) -> bool:
+        """Tell whether dense plans would be too slow, by the number of atoms or of points."""
+        batch, policy = self.problem.batch, self.policy
+        n_arcs = len(batch.index) * n_atoms
+        return self.settings.presolve and (
+            self.settings.screening.worth_a_guess(self.problem, n_atoms)
+            or (batch.sizes.mean() >= policy.large_size and n_arcs >= policy.large_arcs)
+        )
 
-    def _settle(self, atoms: Floats, masses: Floats, n_moves: int) -> Candidate:
-        """Alternate exact plans and moves, at fixed masses."""
-        found = self._score(atoms, masses)
-        for _ in range(n_moves):
-            self._record(found.cost)
-            if self.monitor.expired:
-                break
-            served = self.partitions.map(_served, found.plans)
-            moved = move(served, found.atoms, self.problem.cost.average)
-            if np.array_equal(moved, found.atoms):
-                break
-            before, found = found.cost, self._score(moved, masses)
-            if before - found.cost <= self.settings.tol * found.cost:
-                break
-        return found
-
-    def _anneal(self, best: Candidate, n_jumps: int) -> Candidate:
-        """Return the best of `best` and of what annealing leads to."""
-        annealing = Annealing(self.problem, self.partitions, self.settings, self.monitor)
-        for atoms, masses in annealing.run(best.atoms, best.cost, n_jumps):
-            found = self._settle(atoms, masses, 1)
-            best = found if found.cost < best.cost else best
-        self.n_iter += annealing.n_iter
+    def _search_densely(
+        self, atoms: Floats, guess: Floats | None, anneals: bool, n_jumps: int | None
+    ) -> Candidate:
+        """Move at fixed masses, and return the best of that and of what annealing leads to."""
+        level, policy, tol = self.level, self.policy, self.settings.tol
+        if guess is None:
+            best = level.settle(start(self.problem, level, atoms), policy.first_moves, tol)
+        else:
+            best = level.settle(level.score(atoms, guess), policy.later_moves, tol)
+        if anneals and len(atoms) > 1 and best.cost > self.noise and not self.monitor.expired:
+            annealing = Annealing(
+                self.problem, level.partitions, self.settings, policy, self.monitor
+            )
+            n_jumps = policy.jumps if n_jumps is None else n_jumps
+            for atoms, masses in annealing.run(best.atoms, best.cost, n_jumps):
+                found = level.settle(level.score(atoms, masses), 1, tol)
+                best = found if found.cost < best.cost else best
+            self.n_iter += annealing.n_iter
         return best
 
-    def _alternate(self, best: Candidate, n_atoms: int, rng: np.random.Generator) -> Solution:
+    def _alternate(
+        self, best: Candidate, n_atoms: int, glided: bool, rng: np.random.Generator
+    ) -> Solution:
         """Alternate certified masses with moves and new atoms, and end on the former."""
-        tol, new, idle_rounds = self.settings.tol, best.atoms[:0], 0
-        tiny = len(self.problem.batch.index) * n_atoms <= _TINY
+        policy, tol = self.policy, self.settings.tol
+        tiny = len(self.problem.batch.index) * n_atoms <= policy.tiny
+        new, idle_rounds = best.atoms[:0], 0
         for _ in range(_ROUNDS):
-            atoms, masses = _distinct(best.atoms, best.masses)
-            atoms, masses = np.concatenate([atoms, new]), np.append(masses, np.zeros(len(new)))
-            solution, verdict = self.solve(atoms, Guess(masses), tol)
-            self.n_iter += solution.n_iter
-            gap = relative_gap(solution.objective, solution.lower_bound, self.noise)
-            if gap < solution.gap and solution.status is not Status.CROSSED:
-                solution = solution._replace(gap=gap, status=Status.SOLVED)
-            if solution.objective <= self.noise or self.monitor.expired:
+            solution, verdict = self._certify(self.level.distinct(best), new)
+            if verdict is None or solution.objective <= self.noise or self.monitor.expired:
                 break
-            best = self._improve(solution, n_atoms, rng)
-            spare, new = max(n_atoms - len(best.atoms), 0), atoms[:0]
-            growing = np.count_nonzero(solution.masses) < _FULL * n_atoms
-            enough = max(2 * tol, 0.0 if tiny else _SMALL_GAIN if growing else _GAIN)
+            growing = np.count_nonzero(solution.masses) < policy.full * n_atoms
+            enough = max(2 * tol, 0.0 if tiny else policy.small_gain if growing else policy.gain)
+            if glided and not growing and solution.objective >= best.cost * (1 - enough):
+                break  # The atoms had come to rest at masses that were as good as these.
+            best, glided = self._improve(solution, verdict, n_atoms, rng), False
+            if self.monitor.expired and best.cost >= solution.objective * (1 - tol):
+                break
+            spare, new = max(n_atoms - len(best.atoms), 0), new[:0]
             if best.cost < solution.objective * (1 - enough):
                 idle_rounds = 0
-            elif (idle_rounds := idle_rounds + 1) > _IDLE_ROUNDS or not spare:
+            elif (idle_rounds := idle_rounds + 1) > policy.idle_rounds or not spare:
                 break
-            if spare and solution.n_iter:
-                cost, prices = self.problem.cost, verdict.prices
-                new = wanted_atoms(self.partitions, cost, solution, prices, enough, rng)[:spare]
+            if spare and solution.n_iter and not self.monitor.expired:
+                inputs = self.problem, self.level.partitions
+                new = wanted_atoms(*inputs, solution, verdict.proof, enough, rng)[:spare]
             if idle_rounds and not len(new):
                 break
         return solution
 
-    def _improve(self, solution: Solution, n_atoms: int, rng: np.random.Generator) -> Candidate:
+    def _certify(self, best: Candidate, new: Floats) -> tuple[Solution, Verdict | None]:
+        """Solve on the atoms of `best` and some `new` ones, unless it is too late to begin."""
+        left = self.monitor.extended().max_time - self.monitor.elapsed
+        if _LEAST_SOLVE * self.level.seconds > max(left, _MOMENT):
+            # No cost under which atoms move is negative.
+            gap = relative_gap(best.cost, 0.0, self.noise)
+            bounds = best.cost, 0.0, gap
+            return Solution(best.atoms, best.masses, *bounds, 0, "simplex", Status.TIME), None
+        place = int(are_real(self.problem.cost, best.atoms).sum())
+        atoms = np.concatenate([best.atoms[:place], new, best.atoms[place:]])
+        masses = np.insert(best.masses, np.full(len(new), place), 0.0)
+        plans = best.plans.map(_widened, place, len(new))
+        solution, verdict = self.solve(atoms, Guess(masses, plans), self.settings.tol)
+        self.n_iter += solution.n_iter
+        if solution.status is Status.CROSSED:
+            return solution, verdict
+        if solution.status is not Status.SOLVED and best.cost < solution.objective:
+            lower = min(solution.lower_bound, best.cost)
+            solution = solution._replace(masses=masses, objective=best.cost, lower_bound=lower)
+        gap = relative_gap(solution.objective, solution.lower_bound, self.noise)
+        if gap < solution.gap:
+            status = Status.SOLVED if gap <= self.settings.tol else solution.status
+            solution = solution._replace(gap=gap, status=status)
+        return solution, verdict
+
+    def _improve(
+        self, solution: Solution, verdict: Verdict, n_atoms: int, rng: np.random.Generator
+    ) -> Candidate:
         """Move the atoms that carry mass, and split some of them if others are spare."""
-        best = self._settle(*_distinct(solution.atoms, solution.masses), _LATER_MOVES)
-        if (spare := n_atoms - len(best.atoms)) > 0:
-            served = self.partitions.map(_served, best.plans)
-            found = self._settle(*split(served, best.atoms, best.masses, spare, rng), _LATER_MOVES)
-            if found.cost < best.cost * (1 - self.settings.tol):
+        level, n_moves, tol = self.level, self.policy.later_moves, self.settings.tol
+        known = verdict.proof.potentials.map(_as_start, verdict.flows)
+        best = level.distinct(level.score(solution.atoms, solution.masses, known))
+        best = level.settle(best, n_moves, tol)
+        if (spare := n_atoms - len(best.atoms)) > 0 and not self.monitor.expired:
+            served = level.served(best.plans, best.atoms)
+            found = level.score(*split(served, best.atoms, best.masses, spare, rng))
+            found = level.settle(found, n_moves, tol)
+            if found.cost < best.cost * (1 - tol):
                 return found
         return best
 
-    def _record(self, cost: float) -> None:
-        self.monitor.record(cost, math.nan, certified=False)
+
+def _widened(plans: Plans, place: int, count: int) -> Plans:
+    """Make room for `count` atoms without mass before the one at `place`."""
+    assert plans.potentials is not None
+    potentials = np.insert(plans.potentials, np.full(count, place), 0.0, axis=1)
+    return plans._replace(atoms=plans.atoms + count * (plans.atoms >= place), potentials=potentials)
 
 
-def _optimal_plans(partition: Problem, atoms: Floats, masses: Floats) -> Plans:
-    batch, _, cost = partition
-    return transport_plans(batch, cost, atoms, masses)
-
-
-def _cost(partition: Problem, plans: Plans) -> float:
-    return float(partition.weights @ plans.costs)
-
-
-def _served(partition: Problem, plans: Plans) -> Served:
-    return Served.of(partition, Flows(plans.rows, plans.atoms, plans.flows))
-
-
-def _distinct(atoms: Floats, masses: Floats) -> tuple[Floats, Floats]:
-    """Drop the atoms without mass, and merge those that coincide."""
-    atoms, places = np.unique(atoms[masses > 0], axis=0, return_inverse=True)
-    return atoms, np.bincount(places.ravel(), masses[masses > 0]).astype(np.float64)
+def _as_start(potentials: Floats, flows: Flows | None) -> Plans:
+    none = np.zeros(0, dtype=np.int64)
+    flows = flows or Flows(none, none, np.zeros(0))
+    return Plans(np.full(len(potentials), math.inf), *flows, potentials)

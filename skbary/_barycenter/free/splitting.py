@@ -1,4 +1,4 @@
-"""Putting spare atoms to use, by splitting those that serve several points of one input.
+"""Splitting the atoms that serve several points of one input, and merging those that are close.
 
 If every input cuts the mass that it sends to an atom into equal halves, the halves can go to two
 atoms and the plans stay feasible. The cut runs across the direction in which that mass is most
@@ -6,8 +6,11 @@ spread within the inputs.
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from skbary._barycenter.free.moves import Served, group_sums
+from skbary._barycenter.free.spares import are_real
+from skbary._geometry.costs import Cost
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.resident import Resident
 
@@ -20,18 +23,38 @@ _WORTHWHILE = 1e-3
 def split(
     served: Resident[Served], atoms: Floats, masses: Floats, n_spare: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Split up to `n_spare` atoms, given what they serve."""
+    """Split up to `n_spare` atoms, given what they serve. The new atoms come first."""
     axes = rng.normal(size=atoms.shape)
     for _ in range(_POWER_STEPS):
         axes = served.sum(_scatter_times, atoms, axes)
         axes /= np.maximum(np.abs(axes).max(axis=1, keepdims=True), np.finfo(np.float64).tiny)
-    shifts = served.sum(_half_differences, atoms, axes) / masses[:, None]
+    shifts = served.sum(_half_differences, atoms, axes) / np.where(masses > 0, masses, 1.0)[:, None]
     gains = masses * (shifts**2).sum(axis=1)
     chosen = np.argsort(-gains)[: min(n_spare, np.count_nonzero(gains > _WORTHWHILE * gains.max()))]
-    atoms, masses = np.concatenate([atoms, atoms[chosen] + shifts[chosen]]), masses.copy()
+    new, atoms, masses = atoms[chosen] + shifts[chosen], atoms.copy(), masses.copy()
     atoms[chosen] -= shifts[chosen]
     masses[chosen] /= 2
-    return atoms, np.append(masses, masses[chosen])
+    return np.concatenate([new, atoms]), np.append(masses[chosen], masses)
+
+
+def merge(cost: Cost, atoms: Floats, masses: Floats, count: int) -> tuple[Floats, Floats]:
+    """Merge at least one pair of neighbours and up to `count`, by Ward's rule. Masses are positive.
+
+    The plans stay feasible, and a squared cost rises by ``w₁ w₂ / (w₁ + w₂) · |y₁ − y₂|²``.
+    """
+    real = atoms[are_real(cost, atoms)]
+    distances, nearest = KDTree(real).query(real, 2)
+    own = np.arange(len(real))
+    others = np.where(nearest[:, 1] == own, nearest[:, 0], nearest[:, 1])
+    shares = masses[own] / (masses[own] + masses[others])
+    atoms, masses = atoms.copy(), masses.copy()
+    taken, gone = np.zeros((2, len(atoms)), dtype=bool)
+    for i in np.argsort(shares * masses[others] * distances[:, 1] ** 2):
+        if count and not (taken[i] or taken[k := others[i]]):
+            atoms[k] += shares[i] * (atoms[i] - atoms[k])
+            masses[k] += masses[i]
+            taken[[i, k]], gone[i], count = True, True, count - 1
+    return atoms[~gone], masses[~gone]
 
 
 def _deviations(served: Served, atoms: Floats) -> tuple[Ints, Floats]:

@@ -1,0 +1,146 @@
+"""The inputs at one resolution: the plans to a barycenter, and moves that keep its masses."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skbary._barycenter.free.moves import Served, move
+from skbary._barycenter.free.spares import are_real
+from skbary._geometry.arcs import Flows
+from skbary._geometry.costs import Cost
+from skbary._native.arrays import Floats, Ints
+from skbary._parallel.monitor import Monitor
+from skbary._parallel.resident import Resident
+from skbary._solvers.problem import Problem
+from skbary._transport.pairs import Plans, simplex_plans
+
+
+class Candidate(NamedTuple):
+    """A barycenter, feasible plans to it, and their cost."""
+
+    cost: float
+    atoms: Floats
+    masses: Floats
+    plans: Resident[Plans]
+
+
+class Level:
+    """Scores barycenters against some partitions, which may be coarser than the inputs."""
+
+    def __init__(self, partitions: Resident[Problem], cost: Cost, monitor: Monitor) -> None:
+        self.partitions, self.cost, self.monitor = partitions, cost, monitor
+        #: About how long a scoring takes.
+        self.seconds = 0.0
+
+    def candidate(self, atoms: Floats, masses: Floats, plans: Resident[Plans]) -> Candidate:
+        return Candidate(self.partitions.sum(_cost, plans), atoms, masses, plans)
+
+    def score(
+        self, atoms: Floats, masses: Floats, start: Resident[Plans] | None = None, tol: float = 0.0
+    ) -> Candidate:
+        """Find plans that are within `tol` of optimal, or as good as the time allows."""
+        began = self.monitor.elapsed
+        plans = self.partitions.map(_optimal_plans, atoms, masses, start, tol, self.monitor)
+        found = self.candidate(atoms, masses, plans)
+        self.seconds = self.monitor.elapsed - began
+        return found
+
+    def rescore(self, old: Candidate, tol: float = 0.0) -> Candidate:
+        """Improve a candidate's plans, if there is time."""
+        if self.monitor.expired:
+            return old
+        found = self.score(old.atoms, old.masses, old.plans, tol)
+        return found if found.cost <= old.cost else old
+
+    def served(self, plans: Resident[Plans], atoms: Floats) -> Resident[Served]:
+        return self.partitions.map(_served, plans, atoms)
+
+    def moved(self, old: Candidate) -> Candidate:
+        """Move the atoms to the best places for their plans, which stay as they are."""
+        atoms = move(self.served(old.plans, old.atoms), old.atoms, self.cost, self.monitor)
+        if np.array_equal(atoms, old.atoms):
+            return old
+        found = self.candidate(atoms, old.masses, self.follow(old.plans, old.atoms, atoms))
+        return found if found.cost <= old.cost else old
+
+    def follow(self, plans: Resident[Plans], old: Floats, new: Floats) -> Resident[Plans]:
+        """Return the same flows with the costs and potentials that they have at `new` atoms."""
+        return self.partitions.map(_followed, plans, old, new)
+
+    def settle(self, found: Candidate, n_moves: int, gain: float, rough: bool = False) -> Candidate:
+        """Alternate moves and plans, while they gain more than the share `gain` of the cost.
+
+        If `rough`, plans are only as near the optimum as the move before them has gained.
+        """
+        for _ in range(n_moves):
+            self.record(found)
+            if self.monitor.expired or (moved := self.moved(found)) is found:
+                break
+            before = found.cost
+            found = self.rescore(moved, min(1 - moved.cost / before, 0.01) if rough else 0.0)
+            if before - found.cost <= gain * found.cost:
+                break
+        return found
+
+    def distinct(self, old: Candidate) -> Candidate:
+        """Drop the atoms without mass, and merge those that coincide."""
+        real = are_real(self.cost, old.atoms)
+        kept = (old.masses > 0) | ~real
+        kept[0] |= not (kept & real).any()  # One real atom stays, for the idle ones to repeat.
+        # The first column sorts a spare atom to the end.
+        _, firsts, ranks = np.unique(np.c_[~real, old.atoms][kept], True, True, axis=0)
+        heirs = np.full(len(kept), -1)
+        heirs[kept] = ranks.ravel()
+        firsts = np.flatnonzero(kept)[firsts]
+        masses = np.bincount(heirs[kept], old.masses[kept]).astype(np.float64)
+        plans = old.plans.map(_renumbered, heirs, firsts)
+        return Candidate(old.cost, old.atoms[firsts], masses, plans)
+
+    def record(self, found: Candidate) -> None:
+        self.monitor.record(found.cost, math.nan, certified=False)
+
+
+def paid(partition: Problem, atoms: Floats, rows: Ints, columns: Ints, flows: Floats) -> Floats:
+    """Return what each of some flows costs."""
+    batch, _, cost = partition
+    return flows * cost.at_arcs(batch.pool, atoms, batch.index[rows], columns)
+
+
+def _optimal_plans(
+    partition: Problem,
+    atoms: Floats,
+    masses: Floats,
+    start: Plans | None,
+    tol: float,
+    monitor: Monitor,
+) -> Plans:
+    batch, _, cost = partition
+    return simplex_plans(batch, cost, atoms, masses, tol=tol, monitor=monitor, start=start)
+
+
+def _cost(partition: Problem, plans: Plans) -> float:
+    return float(partition.weights @ plans.costs)
+
+
+def _served(partition: Problem, plans: Plans, atoms: Floats) -> Served:
+    return Served.of(partition, Flows(plans.rows, plans.atoms, plans.flows), atoms)
+
+
+def _followed(partition: Problem, plans: Plans, old: Floats, new: Floats) -> Plans:
+    """Shift each potential by the mean change in its arcs' costs, which keeps those arcs tight."""
+    _, rows, atoms, flows, f = plans
+    assert f is not None
+    before, after = (paid(partition, places, rows, atoms, flows) for places in (old, new))
+    owners = partition.batch.owners[rows]
+    cells = owners * len(new) + atoms
+    received = np.bincount(cells, flows, f.size)
+    shifts = np.bincount(cells, after - before, f.size) / np.where(received > 0, received, 1.0)
+    costs = np.bincount(owners, after, len(f)).astype(np.float64)
+    return Plans(costs, rows, atoms, flows, f + shifts.reshape(f.shape))
+
+
+def _renumbered(plans: Plans, heirs: Ints, firsts: Ints) -> Plans:
+    assert plans.potentials is not None
+    rows, atoms, flows = Flows(*plans[1:4]).select(heirs[plans.atoms] >= 0)
+    return Plans(plans.costs, rows, heirs[atoms], flows, plans.potentials.take(firsts, axis=1))

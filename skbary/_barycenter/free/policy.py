@@ -1,0 +1,49 @@
+"""How far each phase of the search for free atoms goes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Searching:
+    """The tuned choices. They change which atoms are found, and never the certificate on them."""
+
+    #: Moves at fixed masses: from the start, and between other phases.
+    first_moves: int = 100
+    later_moves: int = 4
+    #: The relative gain that is worth another linear program. It is less while under the share
+    #: `full` of the atoms is in use, and nothing up to `tiny` arcs, where a round takes no time.
+    gain: float = 5e-4
+    small_gain: float = 5e-6
+    full: float = 0.9
+    tiny: int = 2000
+    #: New atoms may gain nothing until others join them, for up to this many rounds.
+    idle_rounds: int = 3
+
+    #: Jumps for ``n_jumps="auto"`` on dense plans. Large problems then get none.
+    jumps: int = 3
+    #: The barrier's first and last ``Σ X ∘ S``, as shares of the objective.
+    hot: float = 0.6
+    cold: float = 0.04
+    #: The share of the mass that a jump spreads evenly, or of the atoms that it moves elsewhere.
+    jump: float = 0.05
+
+    #: Inputs are large from this many points each, if they have this many arcs in all.
+    large_size: int = 500
+    large_arcs: int = 10**6
+    #: Large inputs are coarsened while that leaves this many points for each atom.
+    coarsest: float = 2.0
+    #: A glide's moves, the first-order steps after each, and the new arcs that each row gets.
+    glide_moves: int = 4
+    glide_steps: int = 100
+    glide_width: int = 3
+    #: The share of a row's mass that a step moves for a gain of the cost between adjacent atoms.
+    sigma: float = 0.15
+    #: A glide's moves overshoot by this factor, which about halves their number.
+    relaxation: float = 1.7
+    #: The relative gain that is worth another glide.
+    glide_gain: float = 1e-4
+    #: Glides end at this share of ``max_time``, to leave the rest for the certificate.
+    time_share: float = 0.6
+
+
+POLICY = Searching()
