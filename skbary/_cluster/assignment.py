@@ -33,11 +33,15 @@ class Assignment(NamedTuple):
 
 
 def assign(
-    workers: Workers[Collection], centres: Sequence[Centre], known: Assignment | None
+    workers: Workers[Collection],
+    centres: Sequence[Centre],
+    known: Assignment | None,
+    slack: float = 0.0,
 ) -> Assignment:
     """Assign each sample to its nearest centre, the first one on a tie.
 
     `known` is any assignment to these centres. The nearer it is to the best, the less is solved.
+    The bounds come out exact where they are within the share `slack` of a sample's cost.
     """
     collection = workers.shared
     probes = [Probe.of(collection, centre) for centre in centres]
@@ -48,7 +52,7 @@ def assign(
     require_memory(size, what, "Use fewer clusters, or fit on a subset and predict in batches.")
     work = pass_work(collection, probes)
     tasks = [
-        (samples, probes, known and known.part(samples))
+        (samples, probes, known and known.part(samples), slack)
         for samples in workers.batches(collection.batch.sizes, work)
     ]
     parts = zip(*workers.map(_assign_batch, tasks, work), strict=True)
@@ -72,7 +76,11 @@ def drift(collection: Collection, old: Centre, new: Centre) -> float:
 
 
 def _assign_batch(
-    collection: Collection, samples: Ints, probes: Sequence[Probe], known: Assignment | None
+    collection: Collection,
+    samples: Ints,
+    probes: Sequence[Probe],
+    known: Assignment | None,
+    slack: float,
 ) -> Assignment:
     known = known or _guess(collection, samples, probes)
     labels, costs, lower = known.labels.copy(), known.costs.copy(), known.lower.copy()
@@ -80,7 +88,7 @@ def _assign_batch(
         own = np.flatnonzero(known.labels == label)
         # These costs are known, and an infinite bound keeps them from being solved again.
         lower[label, own] = np.inf
-        found, exact = probe.rivals(collection, samples, costs, lower[label])
+        found, exact = probe.rivals(collection, samples, (1 + slack) * costs, lower[label])
         lower[label, own] = collection.cost.distances(known.costs[own])
         better = (exact < costs[found]) | ((exact == costs[found]) & (label < labels[found]))
         labels[found[better]], costs[found[better]] = label, exact[better]

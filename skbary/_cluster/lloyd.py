@@ -1,13 +1,15 @@
 """One run of Lloyd's iteration: assign the samples, move the centres, and repeat."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from skbary._cluster.assignment import Assignment, assign
 from skbary._cluster.reach import reach_all
-from skbary._cluster.rule import UpdateRule
+from skbary._cluster.rule import DRAFT_PAIRS, SOLVE_PAIRS, UpdateRule
+from skbary._cluster.transfer import transfer_slack, transferred
 from skbary._cluster.update import Shortfall, update_centre
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
@@ -39,20 +41,27 @@ def lloyd(
     Barycenters are solved loosely until that first happens, and from then on to the rule's
     tolerance. The last iteration always has that tolerance. Each inertia goes to `report`.
     """
-    state = _State(workers, *reach_all(workers, centres, rule))
-    finishing, n_iter = False, 0
+    state, collection = _State(workers, *reach_all(workers, centres, rule)), workers.shared
+    drafts, finishing, n_iter = rule.loosened().drafts(collection), False, 0
+    slack = transfer_slack(collection, len(centres)) if drafts and collection.cost.movable else 0.0
     while n_iter < max_iter:
         n_iter += 1
+        loose = not finishing and n_iter < max_iter
+        tightens, slack = finishing and state.loosest > rule.settings.tol, slack if loose else 0.0
         # Seeds off the support are replaced whatever that costs, which is no sign of the end.
         comparable, before = all(map(rule.allows, state.centres)), state.inertia
-        tightens = finishing and state.loosest > rule.settings.tol
+        fallback = state.transfer(slack) if slack and n_iter > 1 else None
         state.fill_empty_clusters()
-        state.move_centres(rule if finishing or n_iter == max_iter else rule.loosened())
+        state.move_centres(rule.loosened() if loose else rule)
         # What exact centres gain over loose ones is gained only once, and says nothing of the next.
         before = state.inertia if tightens else before
-        labels_moved = state.reassign()
+        labels_moved = state.reassign(slack) or state.may_transfer(slack)
+        if fallback is not None and state.inertia > before:
+            state, slack = fallback, 0.0
         report(state.inertia)
-        if not labels_moved or (comparable and before - state.inertia <= tol * abs(before)):
+        # An exact iteration takes as long as many on drafts, and must gain as much as those would.
+        least = tol * abs(before) * (SOLVE_PAIRS / DRAFT_PAIRS if finishing and drafts else 1)
+        if not labels_moved or (comparable and before - state.inertia <= least):
             if state.loosest <= rule.settings.tol:
                 break
             finishing = True
@@ -128,12 +137,27 @@ class _State:
                 self._copy_centre(labels[0], label)
         self.loosest = self.tols[sizes > 0].max()
 
-    def reassign(self) -> bool:
+    def reassign(self, slack: float) -> bool:
         """Assign the samples anew, and tell whether any label changed."""
-        old = self.assignment.labels
-        self.assignment = assign(self.workers, self.centres, self.assignment)
-        new = self.assignment.labels
-        moved = old != new
+        return self._relabel(assign(self.workers, self.centres, self.assignment, slack))
+
+    def may_transfer(self, slack: float) -> bool:
+        if not slack:
+            return False
+        labels = transferred(self.workers.shared, self.assignment, slack).labels
+        return not np.array_equal(labels, self.assignment.labels)
+
+    def transfer(self, slack: float) -> "_State | None":
+        """Make Hartigan's transfers, if there are any, and return the state to fall back on."""
+        fallback = copy(self)
+        self.centres, self.tols = list(self.centres), self.tols.copy()
+        self.shortfalls = list(self.shortfalls)
+        moved = self._relabel(transferred(self.workers.shared, self.assignment, slack))
+        return fallback if moved else None
+
+    def _relabel(self, assignment: Assignment) -> bool:
+        old, new = self.assignment.labels, assignment.labels
+        self.assignment, moved = assignment, old != new
         self.tols[old[moved]] = self.tols[new[moved]] = np.inf
         return bool(moved.any())
 

@@ -60,7 +60,8 @@ class WassersteinKMeans(CentreEstimator):
     max_iter : int, default=100
         The most iterations of one run.
     tol : float, default=1e-4
-        A run ends when the inertia falls by no more than this share of itself.
+        A run ends when the inertia falls by no more than this share of itself. Where exact centres
+        take over from quick stand-ins, it is ten times that share, as they take ten times as long.
     algorithm : {"auto", "elkan", "lloyd"}, default="auto"
         "lloyd" solves every pair of a sample and a centre. "elkan" and "auto" skip pairs by the
         lower bounds that hold for the metric, and give the same labels.

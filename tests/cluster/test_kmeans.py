@@ -263,6 +263,31 @@ def test_an_unfinished_barycenter_warns_and_the_inertia_is_still_exact():
     assert model.inertia_ == pytest.approx(costs.min(axis=1).sum())
 
 
+@pytest.mark.parametrize("noise", [1e-7, 1e-10, 1e-13])
+def test_nearly_equal_samples_draw_no_warning(noise):
+    X = np.repeat(histograms(2), 8, axis=0)
+    X *= np.random.default_rng(0).normal(1, noise, X.shape)
+    model = WassersteinKMeans(2, bins=BINS, random_state=0).fit(X)
+    assert adjusted_rand_score(np.arange(16) // 8, model.labels_) == 1
+    assert model.inertia_ < 100 * noise
+
+
+def test_transfers_leave_a_fixed_point_of_plain_iteration():
+    # 2 is nearer to the mean of 0 and 2 than to 3.02, but the other grouping costs less.
+    X, init = ([Measure([[x, 0]]) for x in places] for places in ([0, 2, 3.02], [0.9, 3.3]))
+    model = WassersteinKMeans(2, init=init).fit(X)
+    assert model.inertia_ == pytest.approx(1.02**2 / 2)
+
+
+def test_warm_pairs_have_exact_costs_whether_skipped_or_not():
+    X = load_digits().images[:10].repeat(2, axis=1).repeat(2, axis=2)
+    options = {"bins": "grid", "max_iter": 2, "solver_tol": 1e-2, "random_state": 0}
+    elkan, lloyd = (WassersteinKMeans(2, algorithm=a, **options).fit(X) for a in ("elkan", "lloyd"))
+    assert elkan.inertia_ == lloyd.inertia_
+    costs = pot_costs(from_histograms(X.reshape(10, -1), grid(16, 16)), elkan.barycenters_)
+    assert -elkan.score(X) == pytest.approx(costs.min(axis=1).sum(), rel=1e-9)
+
+
 def test_progress_covers_seeding_and_iterations(capsys):
     WassersteinKMeans(2, verbose=1, random_state=0).fit(histograms(10))
     shown = capsys.readouterr().err
