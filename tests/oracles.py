@@ -50,9 +50,12 @@ def explicit_lp(measures, atoms, weights=None, metric="sqeuclidean"):
         ]
     )
     # HiGHS's tolerances are absolute, so it gets costs of order 1.
-    scale = np.abs(costs).mean() or 1.0
+    costs = np.append(costs, np.zeros(m))
+    allowed = costs < np.inf
+    scale = np.abs(costs[:-m][allowed[:-m]]).mean() or 1.0
     arguments = {
-        "c": np.concatenate([costs.ravel() / scale, np.zeros(m)]),
+        "c": np.where(allowed, costs / scale, 0.0),
+        "bounds": np.c_[np.zeros(len(costs)), np.where(allowed, np.inf, 0.0)],
         "A_eq": constraints.tocsc(),
         "b_eq": np.concatenate([masses, np.zeros(len(measures) * m)]),
     }
@@ -60,13 +63,13 @@ def explicit_lp(measures, atoms, weights=None, metric="sqeuclidean"):
 
 
 def highs_objective(measures, atoms, weights=None, metric="sqeuclidean"):
-    """Return the least weighted mean cost of a distribution on `atoms`."""
+    """Return the least weighted mean cost of a distribution on `atoms`, or inf without one."""
     arguments, scale = explicit_lp(measures, atoms, weights, metric)
     tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     # HiGHS's presolve calls the problem infeasible when masses are near its tolerance.
     result = linprog(**arguments, options={**tight, "presolve": False})
-    assert result.status == 0, result.message
-    return float(result.fun * scale)
+    assert result.status in (0, 2), result.message
+    return float(result.fun * scale) if result.status == 0 else np.inf
 
 
 def rescore(measures, atoms, masses, weights=None, metric="sqeuclidean"):
@@ -95,3 +98,37 @@ def synthetic(N, n, seed, d=3):
     """Draw the paper's problem: `N` measures of `n` Gaussian points with uniform random masses."""
     rng = np.random.default_rng(seed)
     return [(rng.standard_normal((n, d)), _normalised(rng.random(n))) for _ in range(N)]
+
+
+def unmatched_objective(measures, atoms, price, weights=None, metric="sqeuclidean", masses=None):
+    """Return the least mean cost with leftovers at `price`, of any masses or of the given ones.
+
+    The measures' masses count as they are. Each input's variables are its plan, and the leftovers
+    of its points and of the atoms. A forbidden move is a variable that is held at zero.
+    """
+    m, weights = len(atoms), _weights(weights, len(measures))
+    blocks, costs, coupling, supplies = [], [], [], []
+    for weight, (x, a) in zip(weights, measures, strict=True):
+        n = len(a)
+        sums = [
+            sparse.kron(sparse.eye(n), np.ones((1, m))),
+            sparse.kron(np.ones((1, n)), sparse.eye(m)),
+        ]
+        blocks.append(sparse.hstack([sparse.vstack(sums), sparse.eye(n + m)]))
+        costs += [weight * _costs(x, atoms, metric).ravel(), np.full(n + m, weight * price)]
+        coupling.append(-sparse.eye(n + m, m, -n))
+        supplies += [a, np.zeros(m)]
+    costs = np.concatenate([*costs, np.zeros(m)])
+    bounds = np.c_[np.zeros(len(costs)), np.where(costs < np.inf, np.inf, 0.0)]
+    if masses is not None:
+        bounds[-m:] = np.asarray(masses)[:, None]
+    scale = min(price, 1.0)
+    result = linprog(
+        np.where(costs < np.inf, costs / scale, 0.0),
+        A_eq=sparse.hstack([sparse.block_diag(blocks), sparse.vstack(coupling)]),
+        b_eq=np.concatenate(supplies),
+        bounds=bounds,
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    )
+    assert result.status == 0, result.message
+    return float(result.fun * scale)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from skbary._barycenter import work
+from skbary._barycenter.forbidden import avoid_forbidden_moves
 from skbary._barycenter.free.search import Search
 from skbary._barycenter.line import line_barycenter
 from skbary._barycenter.loop import Loop
@@ -40,9 +41,9 @@ def has_closed_form(batch: Batch, cost: Cost, solver: object) -> bool:
     return solver == "auto" and cost.on_line(batch)
 
 
-def has_one_plan(batch: Batch, solver: object) -> bool:
-    """Tell whether the free barycenter of these samples comes from the plan between them."""
-    return solver == "auto" and len(batch) <= 2
+def has_one_plan(n_samples: int, solver: object) -> bool:
+    """Tell whether the free barycenter of so many samples comes from the plan between them."""
+    return solver == "auto" and n_samples <= 2
 
 
 def find_barycenter(
@@ -71,6 +72,13 @@ def find_barycenter(
             solution = pair_barycenter(problem, settings.tol, monitor)
         monitor.record(solution.objective, solution.lower_bound, certified=True)
         return solution
+    if cost.forbids:
+
+        def solve_finite(cost: Cost, tol: float) -> Solution:
+            own = replace(settings, tol=tol)
+            return find_barycenter(batch, weights, cost, atoms, own, monitor, guess=guess)
+
+        return avoid_forbidden_moves(problem, atoms, settings.tol, monitor, solve_finite)
     first_order = _first_order_budget(problem, settings, len(atoms)) > 0
     with (
         serial_blas(),

@@ -32,7 +32,7 @@ def partitioned(
     with closing(Threads(settings.n_threads)) as threads:
         try:
             yield place(problem, threads)
-        except BaseException:
+        except (KeyboardInterrupt, SystemExit):
             monitor.cancel()  # Closing waits for the other threads.
             raise
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,17 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from skbary._barycenter.embedding import displaced, embed, sparse_plans
+from skbary._barycenter.embedding import displaced, sparse_plans
 from skbary._barycenter.method import find_barycenter, has_closed_form, has_one_plan
 from skbary._barycenter.settings import Settings, Solution
 from skbary._barycenter.support import plan_support, starting_atoms
+from skbary._barycenter.unmatched import (
+    Unbalanced,
+    matched_plans,
+    unmatched_barycenter,
+)
 from skbary._estimators.base import DistributionEstimator
-from skbary._estimators.metric import public_points
+from skbary._estimators.metric import check_price, public_points
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import (
     check_choice,
@@ -27,19 +32,16 @@ from skbary._estimators.validation import (
     n_threads,
 )
 from skbary._geometry.costs import Cost
-from skbary._measures.batch import Batch
+from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._measures.measure import Measure
 from skbary._measures.numbers import normalised
 from skbary._measures.reading import Reading
-from skbary._native.arrays import Floats, Ints
+from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Record, Status
-from skbary._parallel.workers import start_workers
-from skbary._search.collection import Collection
-from skbary._transport.pairs import transport_costs
+from skbary._search.comparison import Comparison
+from skbary._solvers.problem import Problem
 from skbary.backends import Backend
-
-Result = TypeVar("Result")
 
 HISTORY = np.dtype(list(Record.__annotations__.items()))
 
@@ -67,7 +69,11 @@ class BarycenterEstimator(
     metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
         The ground cost: a name that ``scipy.spatial.distance.cdist`` knows, a callable
         ``(atoms, points) -> (len(atoms), len(points))``, or a matrix whose ``[i, j]`` is the cost
-        between the barycenter's bin ``i`` and a sample's bin ``j``.
+        between the barycenter's bin ``i`` and a sample's bin ``j``. ``inf`` forbids a move.
+    unmatched_cost : float, default=None
+        The price of each unit of mass that is left unmatched, on either side. Samples then keep
+        their totals, the barycenter has whatever total is best, and mass moves only where that
+        costs less than twice the price. By default every sample is normalised.
     support : {"auto", "bins", "kmeans"} or array-like of shape (m, d), default="auto"
         Where the barycenter's atoms are, or where they start. "kmeans" clusters the pooled points
         by mass. "auto" is the bins for histograms, and k-means for clouds or a given `n_support`.
@@ -109,9 +115,10 @@ class BarycenterEstimator(
         The atoms.
     masses_ : ndarray of shape (m,)
         Their masses, which sum to 1 and are exactly zero off the barycenter. For histograms solved
-        on their bins, this is a histogram like a row of `X`.
-    barycenter_ : Measure
-        The atoms that carry mass.
+        on their bins, this is a histogram like a row of `X`. Under `unmatched_cost`, their sum is
+        free.
+    barycenter_ : Measure or None
+        The atoms that carry mass, normalised. None if `unmatched_cost` makes it best to have none.
     objective_ : float
         The weighted mean cost of feasible plans to `barycenter_`: an upper bound.
     lower_bound_ : float
@@ -150,6 +157,7 @@ class BarycenterEstimator(
         *,
         bins: ArrayLike | str | None = None,
         metric: str | Callable[[Floats, Floats], ArrayLike] | ArrayLike = "sqeuclidean",
+        unmatched_cost: float | None = None,
         support: str | ArrayLike = "auto",
         n_support: int | str = "auto",
         free_support: bool | str = "auto",
@@ -167,6 +175,7 @@ class BarycenterEstimator(
     ) -> None:
         self.bins = bins
         self.metric = metric
+        self.unmatched_cost = unmatched_cost
         self.support = support
         self.n_support = n_support
         self.free_support = free_support
@@ -202,16 +211,19 @@ class BarycenterEstimator(
         settings = self._settings()
         monitor = Monitor(self.max_time)
         with self._fitting():
-            reading, cost = self._read(X, reset=True)
+            reading, cost = self._read(X, reset=True, keep_empty=self._price is not None)
             self._embeds(cost)
             with progress_bar(self.verbose, "Barycenter") as bar:
                 monitor.listener = partial(_show_gap, bar, monitor) if self.verbose else None
-                solution = self._solve(*_inputs(reading, sample_weight), cost, settings, monitor)
+                solution = self._solve(
+                    reading, self._weights(reading, sample_weight), cost, settings, monitor
+                )
                 bar.set_postfix_str(_state(monitor, solution.objective, solution.gap))
             self.support_ = public_points(solution.atoms, reading.bins, cost)
             self.masses_ = solution.masses
             carried = self.masses_ > 0
-            self.barycenter_ = Measure(self.support_[carried], self.masses_[carried])
+            shape = self.support_[carried], self.masses_[carried]
+            self.barycenter_ = Measure(*shape) if carried.any() else None
             self.objective_ = float(solution.objective)
             self.lower_bound_ = float(solution.lower_bound)
             self.dual_gap_ = float(solution.gap)
@@ -241,10 +253,10 @@ class BarycenterEstimator(
             and the cost itself under other metrics. For ``output="embedding"``, the mean
             displacement of each of the ``k`` atoms of `barycenter_`, times the root of its mass.
         """
-        reading, cost = self._read(X, reset=False)
+        reading, cost = self._read(X, reset=False, keep_empty=self._price is not None)
         if self._embeds(cost):
-            return np.concatenate(self._against_barycenter(embed, reading.batch, cost))
-        costs = np.concatenate(self._against_barycenter(transport_costs, reading.batch, cost))
+            return self._compare(reading, cost).embeddings(self.n_jobs)
+        costs = self._compare(reading, cost).costs(np.arange(len(reading.batch)), self.n_jobs)
         return cost.distances(costs)[:, None]
 
     def inverse_transform(self, X: ArrayLike) -> list[Measure]:
@@ -272,6 +284,7 @@ class BarycenterEstimator(
                 f"X has {embeddings.shape[1]} columns, but the embedding has "
                 f"{self._n_features_out}."
             )
+        assert self.barycenter_ is not None
         return displaced(self.barycenter_, embeddings)
 
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
@@ -291,10 +304,11 @@ class BarycenterEstimator(
         float
             Higher is better.
         """
-        reading, cost = self._read(X, reset=False)
-        batch, weights = _inputs(reading, sample_weight)
-        costs = np.concatenate(self._against_barycenter(transport_costs, batch, cost))
-        return -float((weights * costs).sum())
+        reading, cost = self._read(X, reset=False, keep_empty=self._price is not None)
+        weights = normalised(self._weights(reading, sample_weight))
+        counted = np.flatnonzero(weights)
+        costs = self._compare(reading, cost).costs(counted, self.n_jobs)
+        return -float((weights[counted] * costs).sum())
 
     def transport_plans(self, X: Any) -> list[Any]:
         """Return an optimal plan from the barycenter to each sample.
@@ -310,13 +324,19 @@ class BarycenterEstimator(
             Entry ``[i, j]`` is the mass that goes from ``support_[i]`` to the sample's bin or
             point ``j``.
         """
-        reading, cost = self._read(X, reset=False)
+        reading, cost = self._read(X, reset=False, keep_empty=self._price is not None)
+        if self._price is not None:
+            return matched_plans(reading, cost, self._price, self._atoms(cost), self.masses_)
         return sparse_plans(reading, cost, self._atoms(cost), self.masses_)
 
     @property
     def _n_features_out(self) -> int:
-        size = self.barycenter_.points.size  # Before a fit, this raises as the mixin expects.
+        size = self.support_[self.masses_ > 0].size  # Before a fit, this raises as is expected.
         return size if self.output == "embedding" else 1
+
+    @property
+    def _price(self) -> float | None:
+        return check_price(self.unmatched_cost)
 
     def _settings(self) -> Settings:
         """Check the parameters that do not depend on the data, and gather the engine's."""
@@ -347,27 +367,50 @@ class BarycenterEstimator(
                 "output='embedding' needs points to displace, and a matrix as metric has none. "
                 "Pass bins, and a metric's name or a callable."
             )
+        if self.output == "embedding" and self._price is not None:
+            raise ValueError(
+                "output='embedding' has no meaning with unmatched_cost, as unmatched mass is not "
+                "displaced. Use output='distance', or transport_plans."
+            )
         return self.output == "embedding"
 
+    def _weights(self, reading: Reading, sample_weight: ArrayLike | None) -> Floats:
+        """Return the samples' weights, which are zero for those that do not count."""
+        weights = check_weights(sample_weight, len(reading.batch))
+        weights[reading.empty & (self._price is None)] = 0.0
+        if not weights.any():
+            raise ValueError(
+                "X holds no distribution: every sample is all zero or has zero weight."
+            )
+        # Scaling by a power of two is exact, so that whole weights equal repeats to the last bit.
+        weights = np.ldexp(weights, -np.frexp(weights.max())[1])
+        return np.where(weights / weights.sum() > 0, weights, 0.0)
+
     def _solve(
-        self, batch: Batch, weights: Floats, cost: Cost, settings: Settings, monitor: Monitor
+        self, reading: Reading, weights: Floats, cost: Cost, settings: Settings, monitor: Monitor
     ) -> Solution:
-        exact = has_closed_form(batch, cost, self.solver), has_one_plan(batch, self.solver)
+        price, counted = self._price, np.flatnonzero(weights)
+        # The support starts where the mass is.
+        pulls = weights if price is None else weights * reading.totals
+        batch, pulls = _distinct(reading.batch, pulls if pulls.any() else weights)
+        on_line = price is None and has_closed_form(batch, cost, self.solver)
+        one_plan = has_one_plan(len(batch if price is None else counted), self.solver)
         options = self.support, self.n_support, self.free_support
-        plan = plan_support(batch, weights, cost, *options, *exact)
+        plan = plan_support(batch, pulls, cost, *options, on_line, one_plan)
         seed = int(check_random_state(self.random_state).randint(np.iinfo(np.int32).max))
-        atoms = starting_atoms(plan, batch, weights, seed)
+        atoms = starting_atoms(plan, batch, pulls, seed, monitor)
         n_jumps = None if self.n_jumps == "auto" else int(self.n_jumps)
-        return find_barycenter(
-            batch,
-            weights,
-            cost,
-            atoms,
-            settings,
-            monitor,
-            free=plan.free,
-            n_jumps=n_jumps,
-            seed=seed,
+
+        def solve(problem: Problem, atoms: Floats | None) -> Solution:
+            return find_barycenter(
+                *problem, atoms, settings, monitor, free=plan.free, n_jumps=n_jumps, seed=seed
+            )
+
+        if price is None:
+            return solve(Problem(batch, pulls, cost), atoms)
+        samples = reading.batch.take(counted), reading.totals[counted], normalised(weights[counted])
+        return unmatched_barycenter(
+            Unbalanced(*samples, cost, price), atoms, self.tol, monitor, solve
         )
 
     def _shortfall(self, status: Status) -> str:
@@ -395,32 +438,15 @@ class BarycenterEstimator(
             return np.arange(float(len(self.masses_)))[:, None]
         return self.support_
 
-    def _against_barycenter(
-        self, task: Callable[[Batch, Cost, Floats, Floats], Result], batch: Batch, cost: Cost
-    ) -> list[Result]:
-        """Run a task on consecutive runs of samples, on `n_jobs` workers."""
-        carried = self.masses_ > 0
-        atoms, masses = self._atoms(cost)[carried], self.masses_[carried]
-        work = len(batch) * Collection.of(batch, cost).pair_work(len(atoms))
-        with start_workers((batch, cost, atoms, masses), self.n_jobs) as workers:
-            tasks = [(task, samples) for samples in workers.batches(batch.sizes, work)]
-            return workers.map(_on_samples, tasks, work)
+    def _compare(self, reading: Reading, cost: Cost) -> Comparison:
+        centre = Centre(self._atoms(cost), self.masses_).trimmed()
+        return Comparison(reading.batch, reading.totals, cost, self._price, centre)
 
 
-def _on_samples(shared: tuple[Any, ...], task: Callable[..., Result], samples: Ints) -> Result:
-    batch, *barycenter = shared
-    return task(batch.take(samples), *barycenter)
-
-
-def _inputs(reading: Reading, sample_weight: ArrayLike | None) -> tuple[Batch, Floats]:
-    """Return the distinct samples that count, with positive weights that sum to 1."""
-    weights = np.where(reading.empty, 0.0, check_weights(sample_weight, len(reading.batch)))
-    if not weights.any():
-        raise ValueError("X holds no distribution: every sample is all zero or has zero weight.")
-    # Scaling by a power of two is exact, so that whole weights equal repeats to the last bit.
-    weights = np.ldexp(weights, -np.frexp(weights.max())[1])
-    counted = np.flatnonzero(weights / weights.sum())
-    batch = reading.batch if len(counted) == len(weights) else reading.batch.take(counted)
+def _distinct(batch: Batch, weights: Floats) -> tuple[Batch, Floats]:
+    """Return the distinct samples that have weight, with weights that sum to 1."""
+    counted = np.flatnonzero(weights)
+    batch = batch if len(counted) == len(weights) else batch.take(counted)
     batch, totals, _ = merge_duplicates(batch, weights[counted])
     return batch, normalised(totals)
 

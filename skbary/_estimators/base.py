@@ -35,7 +35,7 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
         tags.input_tags.positive_only = True
         return tags
 
-    def _read(self, X: Any, reset: bool) -> tuple[Reading, Cost]:
+    def _read(self, X: Any, reset: bool, keep_empty: bool = False) -> tuple[Reading, Cost]:
         """Read `X`, and either record its layout or compare it with the one seen in `fit`."""
         bins = self.bins
         if reset:
@@ -48,7 +48,7 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
         named = hasattr(X, "columns") and X.shape[1] > 1
         if named:
             validate_data(self, X, reset=reset, skip_check_array=True)
-        reading, cost = read_problem(X, bins, self.metric)
+        reading, cost = read_problem(X, bins, self.metric, keep_empty=keep_empty)
         batch = reading.batch
         if batch.on_bins and not named:
             # Only histograms have features: their bins, however the array was shaped.

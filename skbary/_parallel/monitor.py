@@ -45,6 +45,8 @@ class Monitor:
         self.history: list[Record] = []
         #: What is being solved, such as the size of a coarser grid.
         self.stage = ""
+        #: The mass that the solver at work calls 1.
+        self.unit = 1.0
         self._cancelled = threading.Event()
 
     @property
@@ -76,8 +78,13 @@ class Monitor:
         self._cancelled.set()
 
     def record(self, objective: float, lower_bound: float, certified: bool) -> None:
-        self.history.append(Record(self.elapsed, objective, lower_bound, certified))
+        bounds = self.unit * objective, self.unit * lower_bound
+        self.history.append(Record(self.elapsed, *bounds, certified))
         self.show(self.history[-1])
+
+    def retract(self, start: int) -> None:
+        """Mark the records from `start` on as unproven: they were of an easier problem."""
+        self.history[start:] = [record._replace(certified=False) for record in self.history[start:]]
 
     def show(self, record: Record) -> None:
         """Tell the listener of a record, which need not be part of the history."""

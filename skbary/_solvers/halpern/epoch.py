@@ -20,6 +20,8 @@ class Point(NamedTuple):
     shares: Floats
     f: Floats
     w: Floats
+    #: Laid out as ``f`` where there are spares, and else without rows.
+    leftovers: Floats
 
 
 class Figures(NamedTuple):
@@ -48,7 +50,7 @@ class Epoch:
 
     def __init__(self, part: Part, arcs: Flows, start: Iterate, kept: Ints, sigma: float) -> None:
         batch, f = part.batch, pad(start.f[:, kept])
-        self.part, self._arcs, self._all_f, self._kept = part, arcs, start.f, kept
+        self.part, self._arcs, self._all_f, self.kept = part, arcs, start.f, kept
         self._counts = counts = np.bincount(arcs.rows)
         self._heads = offsets_of(counts)[:-1]
         self.slices = slices = Slices.of(batch.offsets, counts)
@@ -70,7 +72,8 @@ class Epoch:
         self.atom_rates = 1 / (loads.reshape(f.shape) + _LEAST_LOAD * sigma / len(kept))
         shares = slices.by_arc(arcs.masses / np.repeat(batch.masses, counts), 0.0)
         #: The anchor, and the point that the steps have reached.
-        self.anchor = self.end = Point(shares, f, np.zeros(f.shape[1]))
+        self.anchor = self.end = Point(shares, f, np.zeros(f.shape[1]), f[:0])
+        self.leftover_rates, self.ceilings = f[:0], f[:0, :1]
 
     def stiffness(self) -> tuple[Floats, int]:
         """Return this partition's share of ``Σ λ ρ``, and of the entries in a step."""
@@ -78,20 +81,19 @@ class Epoch:
 
     def iterate(self) -> Iterate:
         shares, f = self.end.shares[self.slices.entries], self._all_f.copy()
-        f[:, self._kept] = self.end.f[:, : len(self._kept)]
+        f[:, self.kept] = self.end.f[:, : len(self.kept)]
         rows, atoms, shares = self._arcs._replace(masses=shares).select(np.flatnonzero(shares))
         flows = shares * self.part.batch.masses[rows]
         return Iterate(Flows(rows, atoms, flows).select(flows > 0), f)
 
     def measure(self) -> Figures:
-        (shares, f, w), (batch, weights) = self.end, (self.part.batch, self.part.weights)
-        row_weights, m = np.repeat(weights, batch.sizes) * batch.masses, len(self._kept)
+        (shares, f, w, _), (batch, weights) = self.end, (self.part.batch, self.part.weights)
+        row_weights, m = np.repeat(weights, batch.sizes) * batch.masses, len(self.kept)
         moves = (shares - self.anchor.shares)[self.slices.entries]
         shares, reduced = shares[self.slices.entries], self._costs - f.ravel()[self._cells]
         g = np.minimum.reduceat(reduced, self._heads)
         paid = np.add.reduceat(shares * (reduced - np.repeat(g, self._counts)), self._heads)
-        flows = shares * np.repeat(batch.masses, self._counts)
-        received = np.bincount(self._cells, flows, f.size).reshape(f.shape)
+        received = self._received()
         return Figures(
             bound=float(row_weights @ g),
             slack=float(row_weights @ paid + weights @ f @ w),
@@ -103,3 +105,9 @@ class Epoch:
             masses=weights.sum() * w[:m],
             received=weights @ received[:, :m],
         )
+
+    def _received(self) -> Floats:
+        """Return ``Xᵀ 1`` for each input."""
+        masses, f = np.repeat(self.part.batch.masses, self._counts), self.end.f
+        flows = self.end.shares[self.slices.entries] * masses
+        return np.asarray(np.bincount(self._cells, flows, f.size), np.float64).reshape(f.shape)

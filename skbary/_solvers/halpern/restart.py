@@ -67,3 +67,12 @@ def choose_arcs(part: Part, iterate: Iterate, cheapest: Cheapest, kept: Ints, co
     flows[cells.searchsorted(used)] = np.concatenate([old.masses, masses[dry]])
     tails = cells // m
     return Flows(tails, cells - tails * m, flows)
+
+
+def merged(first: Flows, second: Flows) -> Flows:
+    """Add up two lists of flows, each in order of row and atom."""
+    rows, atoms, flows = map(np.concatenate, zip(first, second, strict=True))
+    cells = rows * (atoms.max() + 1) + atoms
+    order = cells.argsort(kind="stable")
+    heads = np.flatnonzero(np.diff(cells[order], prepend=-1))
+    return Flows(rows[order[heads]], atoms[order[heads]], np.add.reduceat(flows[order], heads))

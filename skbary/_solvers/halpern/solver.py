@@ -1,16 +1,19 @@
 """The restarts: new arcs, new step sizes, and a guess at the gap."""
 
 import math
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 
+from skbary._geometry.spare import SpareCost
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.halpern import restart
 from skbary._solvers.halpern.epoch import Epoch, Figures
 from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.halpern.restart import Iterate
+from skbary._solvers.halpern.spares import SpareEpoch
 from skbary._solvers.halpern.stepper import Stepper
 from skbary._solvers.problem import Problem, Program
 from skbary._solvers.protocol import Check, Progress, Proposal, Verdict
@@ -60,6 +63,7 @@ class Halpern:
         self._figures: Figures | None = None
         self._kept, self._check = np.arange(0), Check.NONE
         self._least_gap, self._idle_restarts = math.inf, 0
+        self._spares = (program.atoms[:, -1] == 1) & isinstance(program.problem.cost, SpareCost)
 
     def widen(self, verdict: Verdict) -> Status:
         (bound, f, imbalance), figures = verdict.prices, self._figures
@@ -71,8 +75,8 @@ class Halpern:
             cost = max(unexplained / figures.infeasibility, self._infeasibility_cost)
             self._infeasibility_cost = 1.5 * cost
         if self._adapt(figures, bound):
-            used = np.zeros(len(imbalance), dtype=bool)
-            used[self._kept] = figures.received > 0
+            used = self._spares.copy()
+            used[self._kept] |= figures.received > 0
             self._anchor = self._iterate.map(Iterate.rebalanced, f, imbalance, used)
             self._anchor_bound = bound
         if self._idle_restarts > _PATIENCE:
@@ -85,9 +89,11 @@ class Halpern:
         steppers = epochs.join(Stepper, stiffness)
         (self._run_alone if len(steppers) == 1 else self._run_coupled)(steppers, size)
         steppers.sum(Stepper.finish)
+        if self._spares.any():
+            epochs.sum(SpareEpoch.clip, epochs.sum(SpareEpoch.clipped_sum))
         self._budget -= size * self._n_steps
-        self._iterate = epochs.map(Epoch.iterate)
-        self._figures = figures = Figures(*epochs.sum(Epoch.measure))
+        self._iterate = epochs.map(methodcaller("iterate"))
+        self._figures = figures = Figures(*epochs.sum(methodcaller("measure")))
         gap = abs(figures.slack) + self._infeasibility_cost * figures.infeasibility
         if gap < 0.9 * self._least_gap:
             self._least_gap, self._idle_restarts = gap, 0
@@ -127,9 +133,13 @@ class Halpern:
         self._width = width = min(self._width, len(atoms))
         require_room(parts, problem, len(atoms), width)
         cheapest = parts.map(restart.cheapest_atoms, anchor, width)
-        self._kept = kept = np.flatnonzero(parts.sum(restart.wanted, anchor, cheapest))
+        self._kept = kept = np.flatnonzero(
+            parts.sum(restart.wanted, anchor, cheapest) + self._spares
+        )
         arcs = parts.map(restart.choose_arcs, anchor, cheapest, kept, max(width // 2, 1))
-        return parts.map(Epoch, arcs, anchor, kept, self._sigma)
+        return parts.map(
+            SpareEpoch if self._spares.any() else Epoch, arcs, anchor, kept, self._sigma
+        )
 
     def _run_alone(self, steppers: Resident[Stepper], size: int) -> None:
         done, last = 0, self._n_steps - 1

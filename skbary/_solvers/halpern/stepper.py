@@ -44,6 +44,10 @@ class Stepper:
             received=aligned_zeros(cuts.size, len(stiffness)),
             pull=aligned_zeros(len(stiffness)),
             stiffness=_joined([stiffness]),
+            leftovers=_joined(e.anchor.leftovers for e in epochs),
+            leftover_anchor=_joined(e.anchor.leftovers for e in epochs),
+            leftover_rates=_joined(e.leftover_rates for e in epochs),
+            ceilings=_joined(e.ceilings for e in epochs),
         )
         runs = _bounds(np.diff(starts[x.pieces]), n_tasks)
         n_ranges = min(y.f.size // _LEAST_TASK, n_tasks // 2)
@@ -68,9 +72,9 @@ class Stepper:
         entry = first = 0
         for epoch in self._epochs:
             shares = self._primal.shares[entry : entry + len(epoch.atoms)]
-            f = self._dual.f[first : first + len(epoch.atom_rates)]
-            epoch.end = Point(shares, f, self._dual.pull)
-            entry, first = entry + len(shares), first + len(f)
+            y, own = self._dual, slice(first, first + len(epoch.atom_rates))
+            epoch.end = Point(shares, y.f[own], y.pull, y.leftovers[own])
+            entry, first = entry + len(shares), own.stop
 
     def _work(self, n_steps: int, last_step: int, whole: bool) -> None:
         """Do the first `n_steps`. Unless the last is `whole`, stop before it moves ``f``."""

@@ -51,6 +51,11 @@ class Dual(NamedTuple):
     #: ``Σ λ (ρ (2 r⁺ − r) − f)`` and ``Σ λ ρ`` over all inputs. Their ratio is ``w``.
     pull: Floats
     stiffness: Floats
+    #: See `spares`. Without any, these have no rows.
+    leftovers: Floats
+    leftover_anchor: Floats
+    leftover_rates: Floats
+    ceilings: Floats
 
 
 class Tasks(NamedTuple):
@@ -59,6 +64,11 @@ class Tasks(NamedTuple):
     pieces: Ints
     atoms: Ints
     counters: Ints
+
+
+@helper
+def _blended(blend: tuple[float, ...], new: Any, old: Any, anchor: Any) -> Any:
+    return blend[0] * new + blend[1] * old + blend[2] * anchor
 
 
 @helper
@@ -103,12 +113,21 @@ def _move_plans(x: Primal, y: Dual, piece: int, blend: tuple[float, ...], z: Flo
         for k in range(0, x.starts[s + 1] - x.starts[s], LANES):
             arc = x.starts[s] + k
             new, old = maximum(load(z, k) - level, 0.0), load(x.shares, arc)
-            store(x.shares, arc, blend[0] * new + blend[1] * old + blend[2] * load(x.anchor, arc))
+            store(x.shares, arc, _blended(blend, new, old, load(x.anchor, arc)))
             scatter_add(y.received, out, x.atoms, arc, k, (new + new - old) * mass)
 
 
 @helper
-def _add_pulls(y: Dual, start: int, stop: int) -> None:
+def _move_leftovers(y: Dual, t: int, at: int, blend: tuple[float, ...]) -> Any:
+    """``u⁺ = max(u − τ (ceiling − f), 0)``, and blend it into ``u``. Return ``2 u⁺ − u``."""
+    old, room = load(y.leftovers, at), y.ceilings[t, 0] - load(y.f, at)
+    new = maximum(old - load(y.leftover_rates, at) * room, 0.0)
+    store(y.leftovers, at, _blended(blend, new, old, load(y.leftover_anchor, at)))
+    return new + new - old
+
+
+@helper
+def _add_pulls(y: Dual, start: int, stop: int, blend: tuple[float, ...]) -> None:
     """Sum each input's pieces into its first, and the inputs into `pull`, for some atoms."""
     width, n_pieces = y.f.shape[1], len(y.received) // len(y.f)
     for i in range(start, stop, LANES):
@@ -119,6 +138,8 @@ def _add_pulls(y: Dual, start: int, stop: int) -> None:
             r = load(y.received, first)
             for piece in range(1, n_pieces):
                 r += load(y.received, first + piece * width)
+            if len(y.leftovers):
+                r += _move_leftovers(y, t, at, blend)
             store(y.received, first, r)
             pull = load(y.rates, at) * r - load(y.f, at)
             store(y.pull, i, load(y.pull, i) + y.weights[t] * pull)
@@ -135,7 +156,7 @@ def _move_potentials(y: Dual, start: int, stop: int, blend: tuple[float, ...]) -
             at, r = t * width + i, load(y.received, t * n_pieces * width + i)
             old = load(y.f, at)
             new = old + load(y.rates, at) * (load(y.pull, i) - r)
-            store(y.f, at, blend[0] * new + blend[1] * old + blend[2] * load(y.anchor, at))
+            store(y.f, at, _blended(blend, new, old, load(y.anchor, at)))
 
 
 @kernel
@@ -159,7 +180,7 @@ def work(x: Primal, y: Dual, tasks: Tasks, stop: int, last_step: int, z: Floats)
             for piece in range(tasks.pieces[place], tasks.pieces[place + 1]):
                 _move_plans(x, y, piece, blend, z)
         elif phase == 0:
-            _add_pulls(y, tasks.atoms[place], tasks.atoms[place + 1])
+            _add_pulls(y, tasks.atoms[place], tasks.atoms[place + 1], blend)
         else:
             _move_potentials(y, tasks.atoms[place], tasks.atoms[place + 1], blend)
         count_up(tasks.counters, ENDED)

@@ -1,0 +1,41 @@
+"""Finite costs in place of one that may forbid moves, for solvers that cannot take infinity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbary._geometry.costs import Cost
+from skbary._native.arrays import Floats, Ints
+
+
+class ForbiddenMove(Exception):
+    """A cost that was taken to be finite is not."""
+
+
+@dataclass(frozen=True, eq=False)
+class PenaltyCost(Cost):
+    """The `base` cost, with `penalty` for a forbidden move. Without one, such a move raises."""
+
+    base: Cost
+    penalty: float | None = None
+
+    @property
+    def positional(self) -> bool:
+        return self.base.positional
+
+    @property
+    def nonnegative(self) -> bool:
+        return self.base.nonnegative
+
+    def evaluate(self, points: Floats, atoms: Floats) -> Floats:
+        return self._finite(self.base.table(points, atoms))
+
+    def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:
+        return self._finite(self.base.at_arcs(points, atoms, rows, columns))
+
+    def _finite(self, costs: Floats) -> Floats:
+        if costs.max(initial=0.0) < np.inf:
+            return costs
+        if self.penalty is None:
+            raise ForbiddenMove
+        return np.where(costs < np.inf, costs, self.penalty)
