@@ -6,33 +6,22 @@ mountaindat.d2 holds the colours and textures of 2,000 photographs, by Jianbo Ye
 (github.com/bobye/d2_kmeans). The digits are scikit-learn's, by Alpaydin and Kaynak.
 """
 
-from itertools import pairwise, product
-from operator import itemgetter
 from pathlib import Path
-from statistics import geometric_mean
-from unittest import mock
 
 import numpy as np
 import ot
-from common import given, mnist, run, table, timed
-from ot.lp.emd_wrap import emd_c
+from common import given, run, table, timed
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
 from skbary import Measure, WassersteinKMeans, grid, read_d2
-from skbary._search.collection import Collection
-from skbary._transport import pairs
-from skbary._transport.simplex import Output
 
 N_CLUSTERS, MAX_ITER, N_COLOURS = 10, 20, 6
 PIXELS = grid(8, 8)
 
 #: The regularisation of the POT loop's debiased Sinkhorn barycenters, in squared pixels.
 SINKHORN_REG = 0.5
-
-#: POT's warm start halves its time on MNIST pairs, and adds a third on the 8×8 digits.
-WARM_ARCS = 5000
 
 
 def fit(X, n_clusters=N_CLUSTERS, **params):
@@ -111,59 +100,6 @@ def pot(args):
         )
 
 
-def pot_simplex(block, *, plans):
-    """Stand in for our batched simplex with POT's compiled one, without POT's Python layer."""
-    costs, index, supplies, offsets, demand, hints = block
-    costs = np.ascontiguousarray(costs[index, : len(demand)])
-    values, potentials, flows = [], [], []
-    for t, (start, stop) in enumerate(pairwise(offsets.tolist())):
-        pair, warm = costs[start:stop], ()
-        if len(hints) and pair.size >= WARM_ARCS:
-            hint = hints[t, : len(demand)]
-            warm = (pair - hint).min(axis=1), hint
-        plan, value, _, duals, status = emd_c(supplies[start:stop], demand, pair, 10**7, 1, *warm)
-        if status != 1:
-            raise RuntimeError(f"POT's network simplex ended with status {status}.")
-        values.append(value)
-        if plans:
-            potentials.append(duals)
-            flows.append(plan)
-    flows = np.concatenate(flows) if plans else np.empty((0, 0))
-    rows, atoms = map(np.ascontiguousarray, flows.nonzero())
-    errors = np.zeros(len(values))
-    return Output(np.array(values), errors, np.array(potentials), rows, atoms, flows[rows, atoms])
-
-
-def fit_through_pot(X, pair_scale, **params):
-    """Time a fit with POT's simplex, whose slower pairs may be worth threads sooner than ours."""
-    pair_work = Collection.pair_work
-    with (
-        mock.patch.object(pairs, "_simplex", pot_simplex),
-        mock.patch.object(Collection, "pair_work", lambda *args: pair_scale * pair_work(*args)),
-    ):
-        return timed_fit(X, **params)
-
-
-def simplex(args):
-    """Whole runs with our network simplex, and with an adapter over POT's"""
-    row = table("Data", "Threads", "POT's (s)", "Iterations", "Ours (s)", "Iterations", "Speed-up")
-    images = np.concatenate([mnist(digit, 2 if args.quick else 20) for digit in range(10)])
-    large = "200 MNIST, k-means++", images, {"bins": grid(28, 28), "max_iter": MAX_ITER}
-    given_starts = list(real_problems(args))
-    seeded = [(f"{name}, k-means++", X, p | {"init": "k-means++"}) for name, X, p in given_starts]
-    ratios = []
-    for (name, X, params), n_jobs in product([*given_starts, *seeded, large], (1, 2)):
-        ours, theirs = [], []
-        for _ in range(1 if args.quick else 5):  # By turns, so that a slow spell hits both.
-            ours.append(timed_fit(X, n_jobs=n_jobs, **params))
-            for pair_scale in (1,) if n_jobs == 1 else (1, 4):
-                theirs.append(fit_through_pot(X, pair_scale, n_jobs=n_jobs, **params))
-        (model, fast), (adapted, slow) = (min(runs, key=itemgetter(1)) for runs in (ours, theirs))
-        row(name, n_jobs, slow, adapted.n_iter_, fast, model.n_iter_, slow / fast)
-        ratios.append(slow / fast)
-    row("Geometric mean", *[""] * 5, geometric_mean(ratios))
-
-
 def bumps(centres, widths, n_bins, n_draws, rng):
     """Return normalised histograms of `n_draws` from each of some Gaussians."""
     shapes = np.exp(-0.5 * ((np.arange(n_bins) - centres[:, None]) / widths[:, None]) ** 2)
@@ -232,4 +168,4 @@ def quality(args):
 
 if __name__ == "__main__":
     mountains = {"type": Path, "help": "mountaindat.d2"}
-    run(__doc__, [pot, simplex, line, scaling, quality], mountains=mountains)
+    run(__doc__, [pot, line, scaling, quality], mountains=mountains)

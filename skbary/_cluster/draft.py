@@ -14,7 +14,8 @@ import numpy as np
 
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
-from skbary._native.arrays import Floats
+from skbary._native.arrays import Floats, Ints
+from skbary._search.floor import ProductFloor, floor_of
 from skbary._search.gibbs import GridGibbs, Layout
 from skbary._solvers.entropic import Projections
 
@@ -30,6 +31,10 @@ NEGLIGIBLE = 1e-3
 
 #: The most entries in one table, and the most bins in use for each one that a mean sample fills.
 MAX_ENTRIES, MAX_SPARSITY = 2**24, 30
+
+#: In many dimensions all costs are alike, so a draft takes more stages. It starts from two lists
+#: of `SHORTLIST` words, and ends with at most this many for each point of a mean sample.
+WORD_STAGES, SHORTLIST, WORDS_PER_POINT = 6, 400, 2
 
 
 class Draft(NamedTuple):
@@ -62,19 +67,35 @@ def draft_masses(
 
     `to_beat` is the mean transport cost to some other distribution, which sets the scale.
     """
-    projections = _projections(batch, weights, cost, atoms, to_beat)
+    n_stages, most, listed = STAGES, len(atoms), np.arange(len(atoms))
+    if (floor := floor_of(batch, cost)) is not cost:
+        cost, listed = floor, _shortlist(batch, weights, floor, atoms)
+        n_stages, most = WORD_STAGES, int(WORDS_PER_POINT * batch.sizes.mean())
+    projections = _projections(batch, weights, cost, atoms[listed], to_beat)
     if projections is None:
         return None
-    for stages_left in reversed(range(STAGES)):
+    for stages_left in reversed(range(n_stages)):
         projections.step(STEPS, RELAXATION)
         heavy = np.flatnonzero(projections.masses > NEGLIGIBLE * projections.masses.max())
+        heavy = np.sort(heavy[np.argsort(-projections.masses[heavy])[: most << stages_left]])
         if len(heavy) == 0:
             return None  # The scalings have left the range of floats.
         if stages_left:
             projections.sharpen(heavy)
     masses = np.zeros(len(atoms))
-    masses[projections.kept[heavy]] = projections.masses[heavy] / projections.masses[heavy].sum()
+    masses[listed[projections.kept[heavy]]] = (
+        projections.masses[heavy] / projections.masses[heavy].sum()
+    )
     return Draft(Centre(atoms, masses), projections.potentials(heavy))
+
+
+def _shortlist(batch: Batch, weights: Floats, cost: Cost, atoms: Floats) -> Ints:
+    """Return the words that may matter: those near the mean, and those nearest to heavy bins."""
+    pooled = batch.pooled_masses(weights)
+    used = np.flatnonzero(pooled)
+    heavy = used[np.argsort(-pooled[used], kind="stable")[:SHORTLIST]]
+    costs = cost.table(atoms, np.vstack([pooled[used] @ batch.pool[used], batch.pool[heavy]]))
+    return np.union1d(costs[:, 0].argsort(kind="stable")[:SHORTLIST], costs[:, 1:].argmin(axis=0))
 
 
 def _projections(
@@ -90,7 +111,9 @@ def _projections(
         fits = layout.size * len(batch) <= MAX_ENTRIES
         return GridProjections(batch, weights, layout, to_beat) if fits and to_beat > 0 else None
     largest = max(n_used * len(atoms), n_used * len(batch), len(atoms) * len(batch))
-    if largest > MAX_ENTRIES or n_used > MAX_SPARSITY * batch.sizes.mean():
+    # Words are always sparse, but their exact barycenters are dearer still.
+    sparse = n_used > MAX_SPARSITY * batch.sizes.mean() and not isinstance(cost, ProductFloor)
+    if largest > MAX_ENTRIES or sparse:
         return None
     costs = cost.table(batch.pool[used], atoms)
     cheapest = costs.min(axis=1)

@@ -39,6 +39,16 @@ def test_a_draft_along_the_axes_is_the_one_through_a_table():
     assert quick == pytest.approx(tabled, abs=1e-4)
 
 
+def test_a_draft_of_sparse_counts_over_words_is_nearly_optimal():
+    rng = np.random.default_rng(0)
+    words, X = rng.normal(size=(120, 30)), rng.poisson(5 / np.arange(3, 123), (8, 120))
+    measures, weights = [(words[x > 0], x[x > 0] / x.sum()) for x in X], np.full(8, 1 / 8)
+    reading, cost = read_problem(X, words, "sqeuclidean")
+    best = highs_objective(measures, words, weights)
+    masses = draft_masses(reading.batch, weights, cost, words, 1.1 * best).centre.masses
+    assert rescore(measures, words, masses, weights) < 1.03 * best
+
+
 def test_very_sparse_histograms_are_not_made_dense():
     reading, cost = read_problem(np.eye(100), grid(10, 10), "euclidean")
     assert draft_masses(reading.batch, np.full(100, 0.01), cost, grid(10, 10), 30.0) is None
