@@ -1,7 +1,8 @@
 """Exact transport between two distributions, of any size."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skbary._estimators.metric import check_price, cost_between, is_matrix
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_number, n_threads
+from skbary._geometry.costs import Cost
 from skbary._measures.batch import Centre
 from skbary._measures.canonical import distinct_rows
 from skbary._measures.items import split
@@ -28,6 +30,21 @@ from skbary._transport.sparse.solve import Solution, footprint
 class Transport:
     """A plan between two distributions, and the proof of how good it is. See `transport`.
 
+    Parameters
+    ----------
+    cost : float
+        The plan's cost, with the price of any unmatched mass.
+    distance : float
+        The square root of `cost` under "sqeuclidean", which is W2, and otherwise `cost`.
+    plan : scipy.sparse.csr_array of shape (n, m)
+        The mass that moves from each of the source's points or bins to each of the target's.
+    potentials : tuple of ndarray of shapes (n,) and (m,)
+        ``(f, g)``, with ``f[i] + g[j] <= C[i, j]`` wherever both points have mass.
+    lower_bound : float
+        What the potentials prove: no plan costs less.
+    converged : bool
+        Whether the gap between `cost` and `lower_bound` is within `tol`, or is only rounding.
+
     Examples
     --------
     >>> from skbary import transport
@@ -39,21 +56,15 @@ class Transport:
            [1., 1.]])
     """
 
-    #: The plan's cost, with the price of any unmatched mass.
     cost: float
-    #: The square root of `cost` under "sqeuclidean", which is W2, and otherwise `cost`.
     distance: float
-    #: A sparse array of the mass moved from each of the source's points to each of the target's.
     plan: Any
-    #: ``(f, g)`` for the rows and columns, with ``f[i] + g[j] <= C[i, j]`` wherever both have mass.
     potentials: tuple[Floats, Floats]
-    #: What the potentials prove: no plan costs less.
     lower_bound: float
-    #: Whether the gap between `cost` and `lower_bound` is within `tol`, or is only rounding.
     converged: bool
-    # Each side's points, if they have positions, and its unmatched masses.
-    _points: tuple[Floats, Floats] | None = None
-    _unmatched: tuple[Floats, Floats] | None = None
+    # Each side's points, if they have positions, and its unmatched masses, if any may be.
+    _points: tuple[Floats, Floats] | None = field(default=None, init=False)
+    _unmatched: tuple[Floats, Floats] | None = field(default=None, init=False)
 
     def __repr__(self) -> str:
         n, m = self.plan.shape
@@ -172,26 +183,14 @@ def transport(
         f"Transport between {n:,} and {m:,} points",
         "Use coarser bins, or subsample the points.",
     )
-    ends = [
-        Centre(
-            side.points if cost.positional else np.arange(float(len(side.points)))[:, None],
-            side.masses,
-        )
-        for side in (first, second)
-    ]
+    ends = first.centre(cost), second.centre(cost)
     with progress_bar(verbose, "Transport") as bar, serial_blas():
-
-        def report(paid: float, bound: float) -> None:
-            known = 0 < abs(paid) < np.inf and bound > -np.inf
-            gap = f", gap={max(paid - bound, 0) / abs(paid):.1e}" if known else ""
-            bar.set_postfix_str(f"cost={paid:.6g}{gap}", refresh=False)
-            bar.update()
-
-        effort = Effort(tol, monitor, report if verbose else None, threads)
-        if price is None:
-            solution = couple(cost, ends[0], ends[1], effort)
-        else:
-            solution = couple_partly(cost, price, ends[0], ends[1], effort)
+        effort = Effort(tol, monitor, partial(_show, bar) if verbose else None, threads)
+        solution = (
+            couple(cost, *ends, effort)
+            if price is None
+            else couple_partly(cost, price, *ends, effort)
+        )
     if solution.cost == np.inf:
         raise ValueError(
             "No transport plan exists: every one needs a forbidden move, whose cost is inf. "
@@ -201,17 +200,20 @@ def transport(
         )
     _warn_unless_solved(solution, max_time)
     plan = sparse.csr_array((solution.flows, (solution.atoms, solution.rows)), shape=(n, m))
-    left = _left(first.masses, plan.sum(axis=1)), _left(second.masses, plan.sum(axis=0))
-    return Transport(
+    result = Transport(
         cost=float(solution.cost),
         distance=float(cost.distances(np.array(solution.cost))),
         plan=plan,
         potentials=(solution.potentials, solution.row_potentials),
         lower_bound=float(solution.lower_bound),
         converged=solution.status is Status.SOLVED,
-        _points=(first.points, second.points) if cost.positional or bins is not None else None,
-        _unmatched=None if price is None else left,
     )
+    if cost.positional or bins is not None:
+        object.__setattr__(result, "_points", (first.points, second.points))
+    if price is not None:
+        left = _left(first.masses, plan.sum(axis=1)), _left(second.masses, plan.sum(axis=0))
+        object.__setattr__(result, "_unmatched", left)
+    return result
 
 
 class _Side(NamedTuple):
@@ -220,6 +222,10 @@ class _Side(NamedTuple):
     reading: Reading
     points: Floats
     masses: Floats
+
+    def centre(self, cost: Cost) -> Centre:
+        numbers = np.arange(float(len(self.masses)))[:, None]
+        return Centre(self.points if cost.positional else numbers, self.masses)
 
 
 def _read_side(sample: Any, name: str, bins: Any, metric: Any, price: float | None) -> _Side:
@@ -230,6 +236,13 @@ def _read_side(sample: Any, name: str, bins: Any, metric: Any, price: float | No
     masses[reading.columns] = batch.masses if price is None else batch.masses * reading.totals[0]
     points = batch.pool if len(batch.pool) == len(masses) else split(sample, name)[0]
     return _Side(reading, np.array(points, order="C"), masses)
+
+
+def _show(bar: Any, cost: float, bound: float) -> None:
+    known = 0 < abs(cost) < np.inf and bound > -np.inf
+    gap = f", gap={max(cost - bound, 0) / abs(cost):.1e}" if known else ""
+    bar.set_postfix_str(f"cost={cost:.6g}{gap}", refresh=False)
+    bar.update()
 
 
 def _left(masses: Floats, matched: Floats) -> Floats:

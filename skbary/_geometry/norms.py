@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from skbary._geometry.costs import Average, Cost, Groups, Pricing
 from skbary._geometry.kdtree import TreeSearch
-from skbary._geometry.products import ProductSearch
+from skbary._geometry.products import ProductSearch, squared_distances
 from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, Search, SearchTransform
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
@@ -17,6 +17,8 @@ from skbary._native.jit import kernel
 _TREE_DIM = 5
 #: Samples with fewer arcs than this share tables, since a search has a fixed cost for each.
 _SEARCHED_ARCS = 2**14
+#: A matrix product makes a table faster, once its points, atoms and axes are all so many.
+_PRODUCT_SIDE = 20
 #: No sum of squares overflows while coordinates are below this.
 _SAFE_COORDINATE = 1e140
 
@@ -50,6 +52,9 @@ class NormCost(Cost):
         return "linear" if dim <= _TREE_DIM else "products" if self.power == 2 else "table"
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
+        if self.power == 2 and min(len(points), len(atoms), points.shape[1]) >= _PRODUCT_SIDE:
+            table = squared_distances(points, atoms)
+            return np.sqrt(table, out=table) if self.root else table
         return np.asarray(cdist(points, atoms, self.name))
 
     def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:

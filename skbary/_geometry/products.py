@@ -1,8 +1,8 @@
-"""The c-transform under Euclidean costs in many dimensions, by matrix products.
+"""Tables and c-transforms under Euclidean costs in many dimensions, by matrix products.
 
-``|x|² + |y|² − 2 |x| |y| cos`` is quick, above all in single precision, but it cancels. So it only
-rules points out, with a margin for its rounding. The cost of each point that remains is summed from
-the differences, in double precision.
+``|x|² + |y|² − 2 |x| |y| cos`` is quick, above all in single precision, but it cancels. So a search
+uses it only to rule points out, with a margin for its rounding. The cost of each point that remains
+is summed from the differences, in double precision.
 """
 
 import math
@@ -19,7 +19,21 @@ from skbary._native.lanes import if_less, least, load, minimum, splat, total
 #: The queries and the points of one product, which stays in cache.
 _HEIGHT, _WIDTH = 512, 1024
 
+#: A table's entry is summed anew if it is below this share of its terms, and has lost digits.
+_CANCELLED = 1 / 32
+
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
+
+
+def squared_distances(points: Floats, atoms: Floats) -> Floats:
+    """Return the table of squared distances, each right to about 14 digits."""
+    points, atoms = (np.require(x, np.float64, ["C", "W"]) for x in (points, atoms))
+    with np.errstate(over="ignore", invalid="ignore"):  # Such entries are summed anew too.
+        centre = min(points, atoms, key=len).mean(axis=0)
+        x, y = points - centre, atoms - centre
+        table: Floats = x @ y.T
+        _complete(table, points, atoms, np.einsum("ij,ij->i", x, x), np.einsum("ij,ij->i", y, y))
+    return table
 
 
 class _Side(NamedTuple):
@@ -84,6 +98,16 @@ def _squared_distance(queries: Floats, q: int, points: Floats, p: int) -> float:
     for axis in range(dim & -LANES, dim):
         square += (queries[q, axis] - points[p, axis]) ** 2
     return float(square)
+
+
+@kernel
+def _complete(table: Floats, points: Floats, atoms: Floats, xx: Floats, yy: Floats) -> None:
+    """Turn the products ``x·y`` into ``|x|² + |y|² − 2 x·y``, or a plain sum if that cancels."""
+    for j in range(len(points)):
+        for i in range(len(atoms)):
+            square = xx[j] + yy[i] - 2 * table[j, i]
+            sound = square > _CANCELLED * (xx[j] + yy[i])
+            table[j, i] = square if sound else _squared_distance(points, j, atoms, i)
 
 
 @kernel

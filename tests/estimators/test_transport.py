@@ -14,8 +14,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
-from skbary import Measure, grid
-from skbary._estimators.transport import transport
+from skbary import Measure, grid, transport
 
 APART = np.abs(np.subtract.outer(range(5), range(5)))
 STEPS = np.where(APART <= 2, np.sqrt(APART), np.inf)

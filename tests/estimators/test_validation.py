@@ -56,7 +56,7 @@ def test_a_named_metric_does_not_depend_on_the_other_points(metric):
         (X, {"metric": "seuclidean"}, "functools.partial.*V="),
         (X, {"metric": "mahalanobis"}, "functools.partial.*VI="),
         (X, {"metric": np.eye(2)}, r"must have shape \(3, 3\)"),
-        (X, {"metric": np.diag([0, np.inf, 0])}, r"metric\[1, 1\] is inf"),
+        (X, {"metric": np.diag([0, np.nan, 0])}, r"metric\[1, 1\] is nan"),
         (X, {"metric": np.eye(3), "output": "embedding"}, "needs points to displace"),
         (X, {"metric": lambda A, B: np.full((len(A), len(B)), np.nan)}, "must be finite"),
         (X, {"random_state": "seed"}, "seed"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 
 from skbary import grid
 from skbary._geometry.grid import GridCost, GridTransform
@@ -96,3 +97,13 @@ def test_clouds_are_searched_without_a_table(dim, shift, metric):
     )
     expected = (cost.table(x, atoms) - f).min(axis=1)
     assert_allclose(transform.to_rows(np.array([f, f])).values, expected, rtol=1e-13, atol=1e-12)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean"])
+@pytest.mark.parametrize("shift", [0, 3, 1e9])
+def test_a_table_in_many_dimensions_loses_no_digits(shift, metric):
+    x = np.random.default_rng(3).normal(size=(60, 50)) + shift * (np.arange(60) % 2)[:, None]
+    atoms = np.vstack([x[:20], x[20:40] + 1e-5])
+    assert_allclose(cost_for(metric).table(x, atoms), cdist(x, atoms, metric), rtol=1e-13, atol=0)
+    with pytest.raises(ValueError, match="is inf"):
+        cost_for(metric).table(1e200 * x, atoms)

@@ -12,6 +12,9 @@ from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor
 from skbary._transport.sparse.basis import Arcs
 
+#: Bounds the memory of a cost's own temporary arrays.
+_ARCS_AT_ONCE = 2**21
+
 
 @dataclass(frozen=True)
 class Policy:
@@ -76,6 +79,10 @@ class Pair(NamedTuple):
     def pricing(self) -> Pricing:
         return self.cost.pricing(self.points.shape[1])
 
+    def prices_at_once(self, policy: Policy) -> bool:
+        """Tell whether a pricing is so short that it may be done after time is up."""
+        return self.pricing == "linear" and self.n_nodes <= policy.part_ends
+
     def tabulated(self, most: int) -> "Pair":
         """Compute the costs once and for all, if each pricing would and they are few enough."""
         if self.pricing != "table" or self.n_rows * len(self.atoms) > most:
@@ -86,5 +93,8 @@ class Pair(NamedTuple):
 
     def arcs(self, rows: Ints, atoms: Ints) -> Arcs:
         """Return the arcs between some rows and atoms, with their costs."""
-        costs = self.cost.at_arcs(self.points, self.atoms, rows, atoms)
-        return Arcs(rows.astype(np.uint32), (atoms + self.n_rows).astype(np.uint32), costs)
+        costs = np.empty(len(rows))
+        for start in range(0, len(rows), _ARCS_AT_ONCE):
+            part = slice(start, start + _ARCS_AT_ONCE)
+            costs[part] = self.cost.at_arcs(self.points, self.atoms, rows[part], atoms[part])
+        return Arcs(rows.astype(np.uint32), atoms.astype(np.uint32) + self.n_rows, costs)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._geometry.transform import Cheapest, CTransform
-from skbary._native.arrays import Floats
+from skbary._native.arrays import Floats, Ints
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor
 from skbary._transport.sparse.basis import NOISE, Arcs
@@ -71,15 +71,27 @@ class Pricer:
             if (found := self._in_parts(price, m, monitor)) is None:
                 return None
             keys.append((found.places * m + np.arange(m)[:, None])[found.places >= 0])
+        self.arcs = _open(pair.arcs(*self._merge(keys, potentials)))
+        return potentials
+
+    def _merge(self, keys: list[Ints], potentials: Floats) -> tuple[Ints, Ints]:
+        """Return the rows and atoms of the arcs ``row * m + atom``, and of the old that stay."""
+        pair, policy, (n, m) = (
+            self._pair,
+            self._run.policy,
+            (self._pair.n_rows, len(self._pair.atoms)),
+        )
         old, room, heavy = self.arcs, policy.kept * (n + m), policy.heavy * pair.supply.sum()
-        keys.append(old.rows.astype(np.int64) * m + old.atoms - n)
         if len(old.costs) > room:
-            keys[-1] = keys[-1][np.argpartition(old.reduced(potentials), room)[:room]]
+            old = old.take(np.argpartition(old.reduced(potentials), room)[:room])
+        keys.append(old.rows * np.int64(m) + old.atoms - n)
         keys += [j * m + np.arange(m) for j in np.flatnonzero(pair.supply > heavy)]
         keys += [np.arange(n) * m + i for i in np.flatnonzero(pair.demand > heavy)]
-        merged = np.sort(np.concatenate(keys))
-        self.arcs = _open(pair.arcs(*np.divmod(merged[np.diff(merged, prepend=-1) > 0], m)))
-        return potentials
+        merged = np.concatenate(keys)
+        keys.clear()  # This is where memory peaks.
+        merged.sort()
+        merged = merged[np.append(True, merged[1:] != merged[:-1])[: len(merged)]]
+        return (merged // m).astype(np.int32), (merged % m).astype(np.int32)
 
     def _transform(self, part: Pair) -> CTransform:
         if part.n_nodes < self._pair.n_nodes:

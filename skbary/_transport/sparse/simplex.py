@@ -164,7 +164,7 @@ class Simplex:
     def _prove_hastily(self) -> None:
         """Find a first bound when time is up, if that is quick or there is no other."""
         f = -self._basis.potential[self.pair.n_rows :] if self._guess is None else self._guess
-        quick = self._guess is not None and self.pair.pricing == "linear"
+        quick = self._guess is not None and self.pair.prices_at_once(self._policy)
         if quick or self.pricer.proof.bound == -math.inf:
             self.pricer.prove(f, 0, Monitor())
 

@@ -112,7 +112,7 @@ def _from_coarser(pair: Pair, f: Floats | None, tol: float, run: Run) -> Simplex
     coarse = _from_coarser(smaller, None, tol, run)
     coarse.descend(tol)
     arcs = pair.arcs(*children(*coarse.leaves_first(), of_rows, of_atoms))
-    if f is None and (pair.pricing == "linear" or not monitor.expired):
+    if f is None and (pair.prices_at_once(policy) or not monitor.expired):
         f = highest_potentials(smaller.sample, cost, atoms, coarse.pricer.proof.g)
     return Simplex(pair, arcs, arcs, f, run)
 

@@ -33,7 +33,8 @@ def children(rows: Ints, atoms: Ints, of_rows: Groups, of_atoms: Groups) -> tupl
 
 def _members(groups: Groups, chosen: Ints) -> tuple[Ints, Bools]:
     places = groups.offsets[chosen, None] + np.arange(np.diff(groups.offsets).max())
-    return groups.order.take(places, mode="clip"), places < groups.offsets[chosen + 1, None]
+    members = groups.order.take(places, mode="clip").astype(np.int32)
+    return members, places < groups.offsets[chosen + 1, None]
 
 
 def monotone(pair: Pair) -> Arcs:
