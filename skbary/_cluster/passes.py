@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skbary._cluster.minibatch import TOL, Step, Summary
+from skbary._cluster.minibatch import Step, Summary
 from skbary._native.arrays import Floats, Ints
 
 #: An automatic batch has this many samples, as in scikit-learn, unless that is more points.
@@ -15,6 +15,9 @@ SAMPLES_PER_CLUSTER = 3
 
 #: A batch weighs this power of the samples before it, as early labels come from poor centres.
 RECENCY = 2
+
+#: The smoothed cost improves if it falls by this share. The choice of batches alone does less.
+LEAST_FALL = 3e-3
 
 
 def batch_size_for(sizes: Ints, n_clusters: int) -> int:
@@ -65,7 +68,7 @@ class Passes:
         share = max(min(2 * n_samples / len(self.rows), 1.0), 1 / (self.n_steps - 1))
         fall = 0.0 if self.n_steps == 2 else (1 - share) * (self.smoothed - step.mean_cost)
         self.smoothed = step.mean_cost + fall
-        improves = self.smoothed + TOL * abs(self.smoothed) < self._lowest
+        improves = self.smoothed + LEAST_FALL * abs(self.smoothed) < self._lowest
         self._lowest = self.smoothed if improves else self._lowest
         self._n_stalled = 0 if improves else self._n_stalled + 1
 

@@ -1,6 +1,6 @@
 """Making sure that every sample has a plan to some centre, where the cost forbids some moves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -26,29 +26,44 @@ def reach_all(
 
     The search is greedy, since finding a grouping that has plans is as hard as colouring a graph.
     """
-    centres, n_stranded = list(centres), np.inf
-    while True:
-        assignment = assign(workers, centres, None)
-        stranded = np.isinf(assignment.costs)
-        if not stranded.any():
-            return centres, assignment
-        if stranded.sum() >= n_stranded:
+    current, assignment = list(centres), assign(workers, centres, None)
+    while n_stranded := np.isinf(assignment.costs).sum():
+        for label, centre in _moves(workers.shared, rule, assignment):
+            trial = [*current[:label], centre, *current[label + 1 :]]
+            outcome = assign(workers, trial, None)
+            if np.isinf(outcome.costs).sum() < n_stranded:
+                current, assignment = trial, outcome
+                break
+        else:
             raise ValueError(NO_PLAN)
-        n_stranded, labels = stranded.sum(), np.where(stranded, -1, assignment.labels)
-        label, centre = _take_in(workers, rule, labels, len(centres), int(stranded.argmax()))
-        centres[label] = centre
+    return current, assignment
 
 
-def _take_in(
-    workers: Workers[Collection], rule: UpdateRule, labels: Ints, n_clusters: int, sample: int
-) -> tuple[int, Centre]:
-    """Return the smallest cluster that has a barycenter with one more sample, and that."""
-    for label in np.bincount(labels[labels >= 0], minlength=n_clusters).argsort(kind="stable"):
-        cluster = Cluster.of(workers.shared, np.append(np.flatnonzero(labels == label), sample))
-        try:
-            solution = cluster.solve(rule, None)
-        except ValueError as error:
-            refusal = error
-            continue
-        return int(label), Centre(solution.atoms, solution.masses)
-    raise ValueError(NO_PLAN) from refusal
+def _moves(
+    collection: Collection, rule: UpdateRule, assignment: Assignment
+) -> Iterator[tuple[int, Centre]]:
+    """Yield centres that reach one more sample, each with the cluster whose place it would take.
+
+    The sample first tries each place alone, as other centres may take the members over, and then
+    together with the members. Small clusters come first.
+    """
+    stranded = np.isinf(assignment.costs)
+    sample, labels = stranded.argmax(), np.where(stranded, -1, assignment.labels)
+    order = np.bincount(labels[~stranded], minlength=len(assignment.lower)).argsort(kind="stable")
+    if (alone := _barycenter(collection, rule, np.array([sample]))) is None:
+        return
+    for label in order.tolist():
+        yield label, alone
+    for label in order.tolist():
+        members = np.append(np.flatnonzero(labels == label), sample)
+        if (shared := _barycenter(collection, rule, members)) is not None:
+            yield label, shared
+
+
+def _barycenter(collection: Collection, rule: UpdateRule, members: Ints) -> Centre | None:
+    try:
+        return Centre(*Cluster.of(collection, members).solve(rule, None)[:2])
+    except ValueError as error:
+        if "No barycenter exists" not in str(error):
+            raise
+        return None

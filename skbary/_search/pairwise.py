@@ -10,9 +10,6 @@ from skbary._native.memory import require_memory
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
 
-#: Nanoseconds of work for each worker in one round.
-BATCH_WORK = 1e9
-
 
 def cost_matrix(
     workers: Workers[Collection],
@@ -34,7 +31,9 @@ def cost_matrix(
     heights = np.arange(1, n_samples + 1) if symmetric else np.full(len(centres), n_samples)
     loads = heights * collection.pair_work(centres.sizes)
     # Rounds bound the memory of results under way, and the wait for the progress bar.
-    for start, stop in even_runs(loads, int(loads.sum() / (BATCH_WORK * workers.count)) + 1):
+    for start, stop in even_runs(
+        loads, int(loads.sum() / (workers.granularity.most_task * workers.count)) + 1
+    ):
         cuts = even_runs(loads[start:stop], workers.count)
         groups = [np.arange(start + first, start + last) for first, last in cuts]
         tasks = [(centres.take(group), heights[group].tolist()) for group in groups]

@@ -103,11 +103,17 @@ def test_empty_clusters_are_refilled_from_later_batches():
 
 @pytest.mark.parametrize(
     ("X", "options"),
-    [(DIGITS[:120], {"bins": "grid"}), (blobs(120)[0], {}), (blobs(120, dim=1)[0], {})],
+    [
+        (DIGITS[:120], {"bins": "grid"}),
+        (blobs(120)[0], {}),
+        (blobs(120, dim=1)[0], {}),
+        (blobs(120)[0], {"metric": "chebyshev"}),
+    ],
 )
 def test_a_stream_can_be_pickled_and_does_not_grow(X, options):
     model = stream(MiniBatch(3, random_state=0, **options), X[:40], 10)
     saved = pickle.dumps(model)
+    assert b"skbary._" not in saved
     resumed = stream(pickle.loads(saved), X[40:], 10)
     assert_array_equal(resumed.transform(X[:9]), stream(model, X[40:], 10).transform(X[:9]))
     assert len(pickle.dumps(model)) < 1.1 * len(saved)

@@ -1,5 +1,6 @@
 """Clustering on threads, processes and Dask."""
 
+import multiprocessing
 import signal
 import threading
 import time
@@ -12,7 +13,14 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_info
 
-from skbary import WassersteinKMeans, grid, silhouette_scorer, wasserstein_distances
+from skbary import (
+    MiniBatchWassersteinKMeans,
+    WassersteinKMeans,
+    WassersteinNeighbors,
+    grid,
+    silhouette_scorer,
+    wasserstein_distances,
+)
 from skbary._cluster import update
 from skbary._parallel import workers
 from skbary._search.collection import Collection
@@ -37,6 +45,23 @@ def outcome(X, **options):
 )
 def test_results_do_not_depend_on_n_jobs(X, options):
     assert_array_equal(outcome(X, n_jobs=3, **options), outcome(X, **options))
+
+
+def batches_and_neighbours(**options):
+    model = MiniBatchWassersteinKMeans(3, batch_size=20, max_iter=1, random_state=0, **options)
+    neighbours = WassersteinNeighbors(2, **options).fit(CLOUDS).kneighbors()
+    return np.hstack([model.fit_transform(CLOUDS), *neighbours])
+
+
+def test_batches_and_neighbours_do_not_depend_on_n_jobs():
+    assert_array_equal(batches_and_neighbours(n_jobs=3), batches_and_neighbours())
+
+
+def test_a_daemonic_process_keeps_its_threads(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    with workers.start_workers(10, 2) as started:
+        assert started.count == 2
+        assert started.map(divmod, [(3,), (4,)], work=1) == [(3, 1), (2, 2)]
 
 
 def test_results_do_not_depend_on_processes():
@@ -111,10 +136,11 @@ def test_dask_gives_the_local_results_and_receives_the_data_once(monkeypatch):
             model = WassersteinKMeans(3, random_state=0).fit(CLOUDS)
         assert len(sent) == 1
         assert len({task["worker"] for task in stream.data}) == 2
-        distances = wasserstein_distances(CLOUDS)
+        distances, others = wasserstein_distances(CLOUDS), batches_and_neighbours()
         scores = search.fit(HISTOGRAMS).cv_results_["mean_test_score"]
     local = WassersteinKMeans(3, random_state=0).fit(CLOUDS)
     assert_array_equal(model.transform(CLOUDS), local.transform(CLOUDS))
     assert_array_equal(model.labels_, local.labels_)
+    assert_array_equal(others, batches_and_neighbours())
     assert_array_equal(distances, wasserstein_distances(CLOUDS))
     assert_array_equal(scores, search.fit(HISTOGRAMS).cv_results_["mean_test_score"])
