@@ -61,7 +61,7 @@ class Annealing:
             if not np.isfinite(masses).all():
                 return
             yield atoms, masses / masses.sum()
-            newton.spread(policy.jump)
+            newton.spread(policy.spread)
 
     def _reach_path(self, newton: Newton, atoms: Floats, products: float) -> Floats:
         """Take primal-dual steps to a feasible point, move the atoms, and do so once more."""

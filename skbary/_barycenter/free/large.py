@@ -1,5 +1,7 @@
 """The search on large inputs, from coarse to fine and on sparse plans alone."""
 
+import math
+
 import numpy as np
 
 from skbary._barycenter.free.coarsening import coarsen, problem_of, refine
@@ -45,35 +47,36 @@ class LargeSearch:
         return self._improve(level, level.score(self._atoms, guess, tol=self.glider.gain), n_jumps)
 
     def _from_coarser(self, level: Level, size: float, n_jumps: int) -> Candidate:
-        """Search on a level of `size` points for each input. Jumps are made on one level only."""
+        """Search on a level of `size` points for each input. Jumps are made on the coarsest."""
         policy, n_atoms, gain = self._policy, len(self._atoms), self.glider.gain
         if size < (fewest := GROUP * policy.coarsest * n_atoms):
             best = start(self._problem, level, self._atoms, _FIRST_GAIN)
             best = level.settle(best, policy.first_moves, _FIRST_GAIN, rough=True)
             return self._improve(level, best, n_jumps)
-        detailed = size > _DETAIL * n_atoms
         coarser = level.partitions.map(coarsen, fewest)
         coarse = Level(coarser.map(problem_of), level.cost, level.monitor.silent())
-        _, atoms, masses, plans = self._from_coarser(coarse, size / GROUP, n_jumps * detailed)
+        _, atoms, masses, plans = self._from_coarser(coarse, size / GROUP, n_jumps)
         level.seconds = GROUP * coarse.seconds
         best = level.candidate(atoms, masses, level.partitions.map(refine, coarser, plans, atoms))
         level.record(best)
         scored = level.rescore(best, gain)
         best = scored if level.monitor.expired else level.moved(scored)
-        if detailed and scored.cost - best.cost <= gain * best.cost:
+        if size > _DETAIL * n_atoms and scored.cost - best.cost <= gain * best.cost:
             return best
-        return self._improve(level, best, 0 if detailed else n_jumps)
+        return self._improve(level, best)
 
-    def _improve(self, level: Level, best: Candidate, n_jumps: int) -> Candidate:
-        best = self._refill(level, self.glider.descend(level, best))
-        count = round(self._policy.jump * len(self._atoms))
+    def _improve(self, level: Level, best: Candidate, n_jumps: int = 0) -> Candidate:
+        """Descend, with some jumps on the way. One that fails is followed by a smaller one."""
+        if n_jumps:
+            best = self._refill(level, self.glider.descend(level, best, 1))
+        share = self._policy.exchanged
         for _ in range(n_jumps):
             if self.glider.monitor.expired:
                 break
-            found = self._jump(level, level.distinct(best), max(count, 1))
-            best, count = (found, count) if found.cost < best.cost else (best, count // 2)
+            found = self._jump(level, level.distinct(best), math.ceil(share * len(self._atoms)))
+            best, share = (found, share) if found.cost < best.cost else (best, share / 2)
             level.record(best)
-        return best
+        return self._refill(level, self.glider.descend(level, best))
 
     def _refill(self, level: Level, best: Candidate) -> Candidate:
         """Put the atoms that have lost their mass to use, while that gains enough."""
@@ -92,7 +95,7 @@ class LargeSearch:
         _, atoms, masses, _ = level.distinct(self._split(level, old, count))
         while len(atoms) > len(self._atoms):
             atoms, masses = merge(level.cost, atoms, masses, len(atoms) - len(self._atoms))
-        return self.glider.descend(level, level.score(atoms, masses, tol=self.glider.gain))
+        return self.glider.descend(level, level.score(atoms, masses, tol=self.glider.gain), 1)
 
     def _split(self, level: Level, old: Candidate, count: int) -> Candidate:
         served = level.served(old.plans, old.atoms)

@@ -63,13 +63,16 @@ class Search:
             chosen = np.arange(useful) * n_atoms // useful
             chosen[-1] = chosen[-1] if are_real(problem.cost, atoms[-1:])[0] else n_atoms - 1
             atoms = atoms[chosen]
-        if large := self._is_large(useful):
+        n_jumps = n_jumps if guess is None else n_jumps or 0
+        if glides := self._glides(useful, anneals, n_jumps != 0):
             search = LargeSearch(problem, atoms, self.policy, tol, self.monitor, rng)
-            best = search.run(self.level, guess, n_jumps or 0)
+            best = search.run(
+                self.level, guess, self.policy.sparse_jumps if n_jumps is None else n_jumps
+            )
             self.n_iter += search.glider.n_iter
         else:
             best = self._search_densely(atoms, guess, anneals, n_jumps)
-        solution = self._alternate(best, useful, large, rng)
+        solution = self._alternate(best, useful, glides, rng)
         # Idle atoms repeat one that was solved for, so the lower bound holds for them too.
         places = np.full(
             n_atoms - len(solution.atoms), are_real(problem.cost, solution.atoms).sum()
@@ -80,14 +83,19 @@ class Search:
             n_iter=self.n_iter,
         )
 
-    def _is_large(self, n_atoms: int) -> bool:
-        """Tell whether dense plans would be too slow, by the number of atoms or of points."""
-        batch, policy = self.problem.batch, self.policy
-        n_arcs = len(batch.index) * n_atoms
-        return self.settings.presolve and (
-            self.settings.screening.worth_a_guess(self.problem, n_atoms)
-            or (batch.sizes.mean() >= policy.large_size and n_arcs >= policy.large_arcs)
-        )
+    def _glides(self, n_atoms: int, anneals: bool, jumps: bool) -> bool:
+        """Tell whether dense plans would be too slow, or would not jump as well as sparse ones."""
+        batch, policy, settings = self.problem.batch, self.policy, self.settings
+        if not settings.presolve:
+            return False
+        size, many_arcs = batch.sizes.mean(), len(batch.index) * n_atoms >= policy.large_arcs
+        if settings.screening.worth_a_guess(self.problem, n_atoms) and (many_arcs or not anneals):
+            return True
+        if many_arcs and size >= policy.large_size:
+            return True
+        clusters = n_atoms >= policy.sparse_atoms and size >= policy.sparse_ratio * n_atoms
+        first_order = settings.solver in ("auto", "halpern")
+        return bool(jumps and clusters and first_order and batch.dim <= policy.sparse_dim)
 
     def _search_densely(
         self, atoms: Floats, guess: Floats | None, anneals: bool, n_jumps: int | None
