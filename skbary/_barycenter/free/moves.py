@@ -78,7 +78,8 @@ def move_interior(
 def group_sums(groups: Ints, weights: Floats, values: Floats, n_groups: int) -> Floats:
     """Return the weighted sum of the rows of `values` in each group."""
     if values.shape[1] <= 8:  # Building a sparse array takes as long as this many passes.
-        return np.stack([np.bincount(groups, weights * v, n_groups) for v in values.T], axis=1)
+        sums = [np.bincount(groups, weights * v, n_groups) for v in values.T]
+        return np.stack(sums, axis=1, dtype=np.float64)  # Without rows, the sums are integers.
     shape = (n_groups, len(groups))
     return np.asarray(coo_array((weights, (groups, np.arange(len(groups)))), shape) @ values)
 
