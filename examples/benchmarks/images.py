@@ -12,17 +12,14 @@ from common import (
     fit,
     given,
     histograms_of,
-    in_new_process,
     measures_of,
     mnist,
-    peak_memory,
     read_clouds,
     rescore,
     resized,
     run,
     table,
     timed,
-    warm_up,
 )
 
 from skbary import grid
@@ -66,23 +63,10 @@ def presolve(args):
         row(name, f"{model.objective_:.8f}", model.dual_gap_, screened, dense, gain)
 
 
-def _measured(images):
-    warm_up()
-    model, seconds = exact(images)
-    return f"{model.objective_:.8f}", model.dual_gap_, seconds, peak_memory() / 2**30
-
-
-def enlarged(args):
-    """200 MNIST eights enlarged to 56×56 (Linux)"""
-    images = resized(mnist(8, 3), 0.5) if args.quick else resized(mnist(8, 200), 2)
-    row = table("Arcs", "Objective", "Gap", "Seconds", "Peak of the process (GiB)")
-    row(f"{np.count_nonzero(images) * images[0].size:,}", *in_new_process(_measured, images))
-
-
 if __name__ == "__main__":
     run(
         __doc__,
-        [digits, presolve, enlarged],
+        [digits, presolve],
         digits={"type": int, "nargs": "+", "default": [8, 3], "help": "which MNIST digits"},
         ellipses=ELLIPSES,
         fashion=FASHION,

@@ -147,7 +147,7 @@ def _solvers(
         loop.start(Guess(guess))
     if settings.presolve and guess is not None and settings.screening.pays(problem, guess):
         yield Screened(program, settings.backend, tol, settings.screening, guess, near)
-        dense_work = work.interior_point_work(problem, m, m)
+        dense_work = work.interior_point_work(problem, m)
         if (
             settings.solver == "auto"
             and _MARGIN * work.first_order_work(problem, m, tol) < dense_work
@@ -191,7 +191,7 @@ def _is_large(problem: Problem, settings: Settings, n_atoms: int) -> bool:
 def _first_order_budget(problem: Problem, settings: Settings, n_atoms: int) -> float:
     """Return the entries that the first-order solver may pass over, which is 0 if it is not to run.
 
-    Its time is the harder one to predict, so it gets no more than the interior point would take.
+    Its time is the harder one to predict, so it gets about what the interior point would take.
     """
     if settings.solver != "auto" or not settings.presolve:
         return math.inf if settings.solver == "halpern" else 0.0
@@ -199,11 +199,12 @@ def _first_order_budget(problem: Problem, settings: Settings, n_atoms: int) -> f
     if _is_large(problem, settings, n_atoms):
         second_order = work.interior_point_work(problem, n_kept, settings.screening.width)
     else:
-        second_order = work.interior_point_work(problem, n_atoms, n_atoms)
-    if second_order < _MARGIN * work.first_order_work(problem, n_kept, settings.tol):
+        second_order = work.interior_point_work(problem, n_atoms)
+    first_order = work.first_order_work(problem, n_kept, settings.tol)
+    if second_order < _MARGIN * first_order:
         return 0.0
     # Other costs have many ties, which slow both solvers down.
-    return second_order / work.ENTRY * (1 if problem.cost.squared else 4)
+    return max(second_order, 3 * first_order) / work.ENTRY * (1 if problem.cost.squared else 4)
 
 
 def _budget_that_fits(

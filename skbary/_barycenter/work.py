@@ -5,6 +5,7 @@ The formulas are fitted to digits, shapes, photographs and Gaussian clouds, to a
 
 import numpy as np
 
+from skbary._solvers.guess import size_factor
 from skbary._solvers.problem import Problem
 
 #: The time for one entry in one step of the first-order solver.
@@ -16,11 +17,13 @@ def atoms_in_use(problem: Problem, n_atoms: int) -> int:
     return min(n_atoms, int(2 * problem.batch.sizes.mean()))
 
 
-def interior_point_work(problem: Problem, n_kept: int, width: float) -> float:
-    """Some twenty times: factorising and inverting each block, and passes over the arcs."""
+def interior_point_work(problem: Problem, n_kept: int, width: float | None = None) -> float:
+    """Some twenty times: each input's block, and passes over all arcs or `width` for each row."""
     sizes = problem.batch.sizes.astype(np.float64)
     blocks = n_kept**2 * (100 + 0.9 * np.minimum(sizes, n_kept))
-    return float((blocks + 500 * sizes * min(width, n_kept)).sum())
+    # Sparse blocks are assembled from the pairs of a row's arcs, and without BLAS.
+    arcs = n_kept if width is None else min(width * size_factor(problem), n_kept)
+    return float((blocks + sizes * arcs * (500 if width is None else 500 + 20 * arcs)).sum())
 
 
 def first_order_work(problem: Problem, n_kept: int, tol: float) -> float:

@@ -14,9 +14,8 @@ _INPUTS, _ENTRIES = 256, 2**23
 _CLOUD_INPUTS = 8
 #: The blur is halved after each of these stages, at most this often.
 _STAGE, _HALVINGS = 16, 8
-#: The last blur, in costs between neighbouring atoms. With less, atoms in use are missed; the
-#: barycenter of few inputs is jagged, and needs a term that fades as ``1 / N``.
-_FINAL_BLUR, _JAGGED = 0.45, 6.0
+#: The last blur, in costs between neighbouring atoms. With less, atoms in use are missed.
+_FINAL_BLUR = 0.45
 #: The lightest atoms are dropped, up to this total mass: between stages, and at the end.
 _NEGLIGIBLE, _TAIL = 1e-5, 2e-3
 #: These constants, and presolve's, suit inputs of up to this many points.
@@ -41,13 +40,7 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
         return np.asarray(np.arange(len(atoms)) == (pooled @ costs).argmin(), dtype=np.float64)
     factor = size_factor(problem)
     halvings = int(np.clip(np.log2(spread / 4 / max(spacing, spread * 1e-9)), 0, _HALVINGS))
-    blur = (
-        max(
-            spacing * (factor * _FINAL_BLUR + _JAGGED / max(len(weights), 10)),
-            spread / 4 / 2**_HALVINGS,
-        )
-        * 2**halvings
-    )
+    blur = max(spacing * factor * _FINAL_BLUR, spread / 4 / 2**_HALVINGS) * 2**halvings
 
     projections = Projections(histograms, weights, costs, blur)
     for stage in range(halvings + 1):

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from skbary import BarycenterEstimator, from_images, grid
@@ -124,6 +125,12 @@ def test_a_tolerance_beyond_floating_point_ends_with_a_good_answer():
     solution = find_barycenter(reading.batch, np.full(4, 0.25), cost, atoms, settings, Monitor())
     assert solution.gap < 1e-11
     assert solution.n_iter < 100
+
+
+def test_a_hopeless_size_is_refused():
+    X = sparse.eye_array(100_000, 1000 * 1000, format="csr")
+    with pytest.raises(MemoryError, match=r"1,000,000 atoms needs about .* GiB.*fewer atoms"):
+        BarycenterEstimator(bins=grid(1000, 1000), solver="halpern").fit(X)
 
 
 def test_auto_follows_the_size_and_the_tolerance():

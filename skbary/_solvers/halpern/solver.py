@@ -63,6 +63,8 @@ class Halpern:
         self._figures: Figures | None = None
         self._kept, self._check = np.arange(0), Check.NONE
         self._least_gap, self._idle_restarts = math.inf, 0
+        #: Rescoring is slow until the steps have carried mass across an input, a few points a step.
+        self._steps_due = math.sqrt(program.problem.batch.sizes.max())
         self._spares = (program.atoms[:, -1] == 1) & isinstance(program.problem.cost, SpareCost)
 
     def widen(self, verdict: Verdict) -> Status:
@@ -99,7 +101,12 @@ class Halpern:
             self._least_gap, self._idle_restarts = gap, 0
         self._idle_restarts += self._n_steps == self._policy.most_steps
         goal = max(self._tol * abs(figures.bound), self._program.scale.noise)
-        ripe = gap <= goal or self._idle_restarts > _PATIENCE or self._budget <= 0
+        self._steps_due -= self._n_steps
+        ripe = (
+            (gap <= goal and self._steps_due <= 0)
+            or self._idle_restarts > _PATIENCE
+            or self._budget <= 0
+        )
         self._check = Check.RESCORE if ripe else Check.PRICE
         return Progress(figures.bound + gap, figures.bound, self._check)
 

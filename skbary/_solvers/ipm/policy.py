@@ -21,14 +21,10 @@ class Screening:
     #: The same from a nearby barycenter, whose potentials are better than a blurry one's. That
     #: helps under squared cost only: the others have many ties, and the optimum uses many arcs.
     near_width: float = 6
-    #: A round that fails suggests that this problem needs this many times more arcs.
-    growth: float = 1.25
-    #: The first round's ``Σ X ∘ S`` as a share of the guess's cost, and a later one's in gaps.
+    #: The first round's ``Σ X ∘ S`` as a share of the objective, and a later one's. Much below, a
+    #: start is too near the boundary to regain feasibility.
     first_start: float = 0.9
-    later_start: float = 3.0
-    #: A later start lies between these shares of the objective. Below, it is too near the boundary
-    #: to regain feasibility.
-    start_range: tuple[float, float] = (1e-2, 0.15)
+    later_start: float = 0.05
     #: After the first round, an atom is dropped if its mass is below this times its relative
     #: reduced cost. Nothing is dropped later, so rounds cannot cycle.
     drop: float = 2e-3

@@ -63,25 +63,23 @@ class Screened(InteriorPoint):
             return Status.ROUNDING
         if self._n_rounds == policy.rounds or (small and self._n_steps >= policy.patience):
             return Status.ITERATIONS
-        kept, masses, gap, flows = self._end_round(verdict, objective)
-        products = np.clip(policy.later_start * gap, *np.multiply(policy.start_range, objective))
-        self._begin(kept, masses, products, flows, verdict)
+        kept, masses, flows = self._end_round(verdict, objective)
+        self._begin(kept, masses, policy.later_start * objective, flows, verdict)
         return Status.RUNNING
 
     def _end_round(
         self, verdict: Verdict, objective: float
-    ) -> tuple[Ints, Floats, float, Resident[Flows] | None]:
-        """Free the iterate. Return the next round's atoms, and this one's masses, gap and flows."""
+    ) -> tuple[Ints, Floats, Resident[Flows] | None]:
+        """Free the iterate. Return the next round's atoms, and this one's masses and flows."""
         assert self._descent is not None
         newton, self._descent = self._descent.newton, None
-        kept, imbalance, unit = newton.kept, verdict.prices.imbalance, self._program.scale.unit
+        kept, imbalance = newton.kept, verdict.prices.imbalance
         masses, reduced_costs = np.zeros(len(imbalance)), imbalance - imbalance[kept].min()
         masses[kept] = newton.state.masses
         if self._n_rounds == 1:
             kept = np.flatnonzero(masses > np.maximum(self._policy.drop * imbalance / objective, 0))
         kept = _with_missed_atoms(np.union1d(kept, masses.argmax()), reduced_costs)
-        gap = max(newton.state.dual_objective * unit - verdict.lower, newton.state.products * unit)
-        return kept, masses, gap, newton.plans().map(flows_in_use) if newton.sparse else None
+        return kept, masses, newton.plans().map(flows_in_use) if newton.sparse else None
 
     def _begin(
         self,
@@ -96,7 +94,7 @@ class Screened(InteriorPoint):
         # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
         kept = kept[np.lexsort((atoms[kept] @ self._axis, kept == masses.argmax()))]
         width = policy.near_width if self._near and problem.cost.squared else policy.width
-        width *= size_factor(problem) * policy.growth**self._n_rounds
+        width *= size_factor(problem)
         sparse = bool(width <= _SPARSE_ARCS * min(problem.batch.sizes.mean(), len(kept)))
         check_room(parts, problem, self._backend, len(atoms), len(kept), width if sparse else None)
         if sparse:

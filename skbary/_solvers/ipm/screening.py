@@ -9,17 +9,14 @@ from skbary._native.lanes import least, load, minimum, splat, store
 from skbary._solvers.ipm.variables import Choice
 from skbary._solvers.problem import Part
 
-#: An arc to a former hub stays if it carries this share of its row.
-_IN_USE = 1e-3
 #: The reduced costs from which an input's threshold is estimated.
 _SAMPLE = 4000
 
 
 def flows_in_use(plans: ArcPlans) -> Flows:
-    """List a round's flows. The hub has an arc in every row, and kept they would fill the band."""
+    """List a round's flows but for the hub's, which are in every row and would fill the band."""
     flows = plans.listed()
-    in_use = flows.masses > _IN_USE * np.bincount(flows.rows, flows.masses)[flows.rows]
-    return flows.select(in_use | (flows.atoms != plans.layout.kept[-1]))
+    return flows.select(flows.atoms != plans.layout.kept[-1])
 
 
 def choose_arcs(

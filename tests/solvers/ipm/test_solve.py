@@ -110,7 +110,7 @@ def test_a_wrong_backend_cannot_forge_the_certificate(spoil):
 def test_a_hopeless_size_is_refused(presolve):
     X = np.random.default_rng(0).random((20, 500 * 500))
     with pytest.raises(MemoryError, match=r"250,000 atoms needs about .* GiB.*fewer atoms"):
-        BarycenterEstimator(bins=grid(500, 500), presolve=presolve).fit(X)
+        BarycenterEstimator(bins=grid(500, 500), presolve=presolve, solver="slrm").fit(X)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the size of the process from /proc")
