@@ -188,3 +188,18 @@ def test_a_huge_price_does_not_magnify_the_rounding_of_equal_totals(price):
     assert_allclose(
         wasserstein_distances(X, unmatched_cost=price), wasserstein_distances(X), rtol=1e-9
     )
+
+
+@pytest.mark.parametrize("method", ["transport_plans", "transform"])
+def test_outputs_that_grow_as_the_square_are_refused_at_once(method):
+    rng = np.random.default_rng(0)
+    model = BarycenterEstimator(output="embedding").fit([Measure(rng.random(300_000))])
+    with pytest.raises(MemoryError, match="n_support"):
+        getattr(model, method)(rng.random((300_000, 2, 1)))
+
+
+def test_a_sample_that_the_barycenter_cannot_reach_has_no_plan():
+    model = BarycenterEstimator(metric=STEPS).fit(np.eye(5)[:1])
+    assert_allclose(model.transform(np.eye(5)[[2, 4]]), [[np.sqrt(2)], [np.inf]], rtol=1e-6)
+    with pytest.raises(ValueError, match=r"No transport plan exists .* sample 1"):
+        model.transport_plans(np.eye(5)[[2, 4]])

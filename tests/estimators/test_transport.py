@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from skbary import Measure, grid, transport
+from skbary._native import memory
 
 APART = np.abs(np.subtract.outer(range(5), range(5)))
 STEPS = np.where(APART <= 2, np.sqrt(APART), np.inf)
@@ -234,3 +235,17 @@ def test_a_matrix_interpolates_only_with_bins():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         transport(**{"source": np.eye(2), "target": np.eye(2)} | arguments)
+
+
+def test_a_pair_that_cannot_fit_is_refused_at_once(monkeypatch):
+    monkeypatch.setattr(memory, "available_memory", lambda: 2**26)
+    with pytest.raises(MemoryError, match="between 100,000 and 1 points"):
+        transport(np.zeros((100_000, 2)), [[0, 0]])
+
+
+def test_mass_that_crosses_between_very_distant_clumps_keeps_the_digits_within_them():
+    x, y = np.random.default_rng(7).integers(0, 2**10, (2, 2, 60, 2)) / 2**10
+    within = sum(ot.emd2([], [], ot.dist(*both)) for both in zip(x, y, strict=True)) / 2
+    x, y = (np.vstack([z[0], z[1] + [2**27, 0], [[end, 0]]]) for z, end in ((x, 0), (y, 2**27)))
+    masses = np.r_[np.ones(120), 120 * 2.0**-44]
+    assert_allclose(transport((x, masses), (y, masses)).cost, within + 2**10, rtol=1e-7)

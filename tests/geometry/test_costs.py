@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from skbary import grid
 from skbary._geometry.grid import GridCost, GridTransform
 from skbary._geometry.metrics import cost_for
+from skbary._geometry.spare import SpareCost, SpareTransform, add_spare, with_spares
 from skbary._geometry.transform import SearchTransform
 from skbary._measures.reading import read
 
@@ -38,7 +39,7 @@ def check_transform(cost, batch, atoms, rng, count):
         assert_allclose(values, reduced.min(axis=-1), atol=1e-11, rtol=0)
         listed = np.where(places >= 0, np.take_along_axis(reduced, places, -1), 1e300)
         if count:
-            assert_allclose(listed[..., 0], values, atol=1e-11, rtol=0)
+            assert_allclose(listed[..., 0], np.minimum(values, 1e300), atol=1e-11, rtol=0)
             assert (np.diff(listed) >= -1e-11).all()
             ordered = np.sort(places)
             assert ((np.diff(ordered) > 0) | (ordered[..., 1:] < 0)).all()
@@ -107,3 +108,16 @@ def test_a_table_in_many_dimensions_loses_no_digits(shift, metric):
     assert_allclose(cost_for(metric).table(x, atoms), cdist(x, atoms, metric), rtol=1e-13, atol=0)
     with pytest.raises(ValueError, match="is inf"):
         cost_for(metric).table(1e200 * x, atoms)
+
+
+@pytest.mark.parametrize("count", [0, 1, 4])
+@pytest.mark.parametrize("form", ["grid", "clouds"])
+def test_spares_are_priced_beside_the_base_cost(form, count):
+    rng, bins = np.random.default_rng(4), grid(14, 15).astype(float)
+    batch = histograms(rng, bins) if form == "grid" else read([bins[:9], bins[9:], bins[:1]]).batch
+    batch, rows = with_spares(batch, np.array([2.0, 0.0, 0.5]), 4.0)
+    assert batch.sizes[1] == 1
+    assert (rows[batch.offsets[1:] - 1] == -1).all()
+    assert_allclose(batch.masses[rows < 0], [0.5, 1, 0.875])
+    cost = SpareCost(cost_for("sqeuclidean", bins), 7.0)
+    assert isinstance(check_transform(cost, batch, add_spare(bins), rng, count), SpareTransform)

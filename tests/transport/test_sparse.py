@@ -142,3 +142,19 @@ def test_images_with_holes():
     problem = sample, cost_for("sqeuclidean", bins), bins, b / b.sum()
     solution = solve_pair(*problem)
     assert_allclose(solution.cost, check(problem, solution), rtol=1e-10)
+
+
+@pytest.mark.parametrize("n_threads", [1, 3])
+@pytest.mark.parametrize("table", [0, 10**6])
+def test_a_callable_is_priced_in_bounded_parts(table, n_threads):
+    sizes = []
+
+    def counted(atoms, points):
+        sizes.append(len(atoms) * len(points))
+        return signed(atoms, points)
+
+    problem = problem_of(np.random.default_rng(7), 1300, 900, metric=counted)
+    policy = Policy(table=table, part_arcs=300_000, thread_ends=100)
+    solution = solve_pair(*problem, n_threads=n_threads, policy=policy)
+    assert max(sizes) < 1300 * 900 / 3
+    assert_allclose(solution.cost, check(problem, solution), rtol=1e-10)

@@ -57,7 +57,9 @@ class Pricer:
         Return the nodes' potentials, or None if time ran out.
         """
         pair, (monitor, _, policy), n, m = self._pair, self._run, self._pair.n_rows, len(f)
-        if (found := self.prove(f, policy.listed, monitor)) is None:
+        # Against far fewer atoms, nearly every row has one arc and one rival to it.
+        lopsided = policy.lopsided * m <= n
+        if (found := self.prove(f, 2 if lopsided else policy.listed, monitor)) is None:
             return None
         keys = [(np.arange(n)[:, None] * m + found.places)[found.places >= 0]]
         potentials = np.concatenate([found.values if g is None else g, -f])
@@ -67,7 +69,7 @@ class Pricer:
             values, rows = self._transform(part).to_atoms(potentials[:n], policy.listed)
             return Cheapest(values[0], rows[0])
 
-        if policy.lopsided * m > n:
+        if not lopsided:
             if (found := self._in_parts(price, m, monitor)) is None:
                 return None
             keys.append((found.places * m + np.arange(m)[:, None])[found.places >= 0])
