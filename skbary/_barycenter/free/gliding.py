@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from skbary._barycenter.certificate import rough_plans
-from skbary._barycenter.free.level import Candidate, Level
+from skbary._barycenter.free.level import Candidate, Level, potentials_of
 from skbary._barycenter.free.moves import FEW_STEPS, move
 from skbary._barycenter.free.policy import Searching
 from skbary._barycenter.free.spares import base_of
@@ -46,7 +46,8 @@ class Glider:
         """Glide while that gains enough, and more timidly after a glide that loses."""
         policy, failures = self._policy, 0
         for _ in range(n_glides):
-            if self.monitor.expired or best.cost <= self._scale.noise or failures > _FAILURES:
+            late = self.monitor.expired or level.hurried
+            if late or best.cost <= self._scale.noise or failures > _FAILURES:
                 break
             before, found = best.cost, self._glide(level, best, policy)
             best = found if found.cost < before else best
@@ -88,7 +89,7 @@ class Glider:
         self, program: Program, stepping: Stepping, masses: Floats, plans: Resident[Plans]
     ) -> tuple[Floats, Resident[Plans]]:
         """Run the first-order solver up to its first restart."""
-        prices = Prices(-np.inf, plans.map(_potentials), program.parts.sum(_imbalance, plans))
+        prices = Prices(-np.inf, plans.map(potentials_of), program.parts.sum(_imbalance, plans))
         solver = Halpern(program, 0.0, stepping, self.monitor)
         solver.widen(Verdict(np.inf, -np.inf, masses, prices, prices, plans.map(_flows)))
         solver.step()
@@ -108,13 +109,8 @@ def _spacing(cost: Cost, atoms: Floats) -> float:
     return spacing if spacing < np.inf else 0.0
 
 
-def _potentials(plans: Plans) -> Floats:
-    assert plans.potentials is not None
-    return plans.potentials
-
-
 def _imbalance(part: Part, plans: Plans) -> Floats:
-    return part.weights @ _potentials(plans)
+    return part.weights @ potentials_of(plans)
 
 
 def _flows(plans: Plans) -> Flows:

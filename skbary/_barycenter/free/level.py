@@ -15,6 +15,9 @@ from skbary._parallel.resident import Resident
 from skbary._solvers.problem import Problem
 from skbary._transport.pairs import Plans, simplex_plans
 
+#: A scoring of up to so many seconds is done however late it is.
+_MOMENT = 0.5
+
 
 class Candidate(NamedTuple):
     """A barycenter, feasible plans to it, and their cost."""
@@ -33,6 +36,11 @@ class Level:
         #: About how long a scoring takes.
         self.seconds = 0.0
 
+    @property
+    def hurried(self) -> bool:
+        """Whether another scoring would leave no time for a lower bound."""
+        return self.seconds > max(self.monitor.max_time - self.monitor.elapsed, _MOMENT)
+
     def candidate(self, atoms: Floats, masses: Floats, plans: Resident[Plans]) -> Candidate:
         return Candidate(self.partitions.sum(_cost, plans), atoms, masses, plans)
 
@@ -48,7 +56,7 @@ class Level:
 
     def rescore(self, old: Candidate, tol: float = 0.0) -> Candidate:
         """Improve a candidate's plans, if there is time."""
-        if self.monitor.expired:
+        if self.monitor.expired or self.hurried:
             return old
         found = self.score(old.atoms, old.masses, old.plans, tol)
         return found if found.cost <= old.cost else old
@@ -101,6 +109,12 @@ class Level:
         self.monitor.record(found.cost, math.nan, certified=False)
 
 
+def potentials_of(plans: Plans) -> Floats:
+    """Return the potentials, which the simplex always gives."""
+    assert plans.potentials is not None
+    return plans.potentials
+
+
 def paid(partition: Problem, atoms: Floats, rows: Ints, columns: Ints, flows: Floats) -> Floats:
     """Return what each of some flows costs."""
     batch, _, cost = partition
@@ -129,8 +143,7 @@ def _served(partition: Problem, plans: Plans, atoms: Floats) -> Served:
 
 def _followed(partition: Problem, plans: Plans, old: Floats, new: Floats) -> Plans:
     """Shift each potential by the mean change in its arcs' costs, which keeps those arcs tight."""
-    _, rows, atoms, flows, f = plans
-    assert f is not None
+    (_, rows, atoms, flows, _), f = plans, potentials_of(plans)
     before, after = (paid(partition, places, rows, atoms, flows) for places in (old, new))
     owners = partition.batch.owners[rows]
     cells = owners * len(new) + atoms
@@ -141,6 +154,5 @@ def _followed(partition: Problem, plans: Plans, old: Floats, new: Floats) -> Pla
 
 
 def _renumbered(plans: Plans, heirs: Ints, firsts: Ints) -> Plans:
-    assert plans.potentials is not None
     rows, atoms, flows = Flows(*plans[1:4]).select(heirs[plans.atoms] >= 0)
-    return Plans(plans.costs, rows, heirs[atoms], flows, plans.potentials.take(firsts, axis=1))
+    return Plans(plans.costs, rows, heirs[atoms], flows, potentials_of(plans).take(firsts, axis=1))

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
-from skbary._barycenter.certificate import relative_gap
+from skbary._barycenter.certificate import Certificate, relative_gap
 from skbary._barycenter.free.annealing import Annealing
 from skbary._barycenter.free.large import LargeSearch
-from skbary._barycenter.free.level import Candidate, Level
+from skbary._barycenter.free.level import Candidate, Level, potentials_of
 from skbary._barycenter.free.policy import POLICY, Searching
 from skbary._barycenter.free.pricing import wanted_atoms
 from skbary._barycenter.free.spares import are_real
@@ -19,17 +20,14 @@ from skbary._geometry.arcs import Flows
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
-from skbary._solvers.problem import Problem
+from skbary._solvers.pricing import Overdue
+from skbary._solvers.problem import Problem, Program
 from skbary._solvers.protocol import Verdict
 from skbary._solvers.scale import noise_of_inputs
 from skbary._transport.pairs import Plans
 
 #: Rounds of exact masses and moves, at the most.
 _ROUNDS = 60
-#: The part of a solve that cannot be interrupted takes about this share of a scoring's time.
-_LEAST_SOLVE = 0.5
-#: The seconds that are spent on a lower bound however late it is.
-_MOMENT = 0.25
 
 
 class Search:
@@ -149,12 +147,8 @@ class Search:
 
     def _certify(self, best: Candidate, new: Floats) -> tuple[Solution, Verdict | None]:
         """Solve on the atoms of `best` and some `new` ones, unless it is too late to begin."""
-        left = self.monitor.extended().max_time - self.monitor.elapsed
-        if _LEAST_SOLVE * self.level.seconds > max(left, _MOMENT):
-            # No cost under which atoms move is negative.
-            gap = relative_gap(best.cost, 0.0, self.noise)
-            bounds = best.cost, 0.0, gap
-            return Solution(best.atoms, best.masses, *bounds, 0, "simplex", Status.TIME), None
+        if self.level.hurried:
+            return self._bound(best), None
         place = int(are_real(self.problem.cost, best.atoms).sum())
         atoms = np.concatenate([best.atoms[:place], new, best.atoms[place:]])
         masses = np.insert(best.masses, np.full(len(new), place), 0.0)
@@ -171,6 +165,16 @@ class Search:
             status = Status.SOLVED if gap <= self.settings.tol else solution.status
             solution = solution._replace(gap=gap, status=status)
         return solution, verdict
+
+    def _bound(self, best: Candidate) -> Solution:
+        """Return a barycenter as it is, with the bound from its potentials if there is time."""
+        program = Program.of(self.problem, self.level.partitions, best.atoms, self.monitor)
+        certificate = Certificate(program)
+        with suppress(Overdue):
+            certificate.price_potentials(best.plans.map(potentials_of))
+        lower = min(certificate.lower, best.cost)
+        bounds = best.cost, lower, relative_gap(best.cost, lower, self.noise)
+        return Solution(best.atoms, best.masses, *bounds, 0, "simplex", Status.TIME)
 
     def _improve(
         self, solution: Solution, verdict: Verdict, n_atoms: int, rng: np.random.Generator
@@ -191,8 +195,7 @@ class Search:
 
 def _widened(plans: Plans, place: int, count: int) -> Plans:
     """Make room for `count` atoms without mass before the one at `place`."""
-    assert plans.potentials is not None
-    potentials = np.insert(plans.potentials, np.full(count, place), 0.0, axis=1)
+    potentials = np.insert(potentials_of(plans), np.full(count, place), 0.0, axis=1)
     return plans._replace(atoms=plans.atoms + count * (plans.atoms >= place), potentials=potentials)
 
 
