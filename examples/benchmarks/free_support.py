@@ -1,6 +1,7 @@
-"""Free support: beside POT and plain alternation, from the same k-means start, on one thread.
+"""Free support: beside POT and plain alternation, from the same k-means start.
 
-Every objective is rescored by POT's exact transport.
+Every objective is rescored by POT's exact transport, but for that of the largest clouds, which is
+the cost of plans that NumPy has checked.
 """
 
 import sys
@@ -15,10 +16,13 @@ from common import (
     ELLIPSES,
     FIGURES,
     fit,
+    fit_within,
     given,
+    in_new_process,
     kmeans_support,
     measures_of,
     mnist,
+    peak_memory,
     read_clouds,
     rescore,
     run,
@@ -27,6 +31,7 @@ from common import (
     table,
     timed,
 )
+from sklearn.datasets import load_sample_images
 
 #: Exact optima over all supports, from Altschuler and Boix-Adserà's column generation.
 ELLIPSES_OPTIMUM, SQUARE_OPTIMUM = 0.02666316, 0.22557158
@@ -37,8 +42,25 @@ def uniform_clouds(N, n, rng, d=3):
     return [(rng.uniform(0, 100, x.shape), a) for x, a in synthetic(N, n, rng, d)]
 
 
-def ours(measures, start):
-    model, seconds = timed(fit, measures, support=start, free_support=True, n_jobs=1)
+def colour_clouds(n, N=10, side=220):
+    """Draw pixels from patches of two photographs, with noise below 1 added, over 256."""
+    rng, images, clouds = np.random.default_rng(0), load_sample_images().images, []
+    for t in range(N):
+        image = images[t % 2]
+        top, left = (rng.integers(size - side) for size in image.shape[:2])
+        pixels = image[top : top + side, left : left + side].reshape(-1, 3)
+        clouds.append(((rng.choice(pixels, n) + rng.random((n, 3))) / 256, np.full(n, 1 / n)))
+    return clouds
+
+
+def warm_up_glides():
+    """Load the kernels that large clouds use."""
+    for solver in "auto", "halpern":
+        fit(colour_clouds(3000, 3), n_support=120, n_jumps=0, solver=solver, tol=1e-4)
+
+
+def ours(measures, start, n_jobs=1):
+    model, seconds = timed(fit, measures, support=start, free_support=True, n_jobs=n_jobs)
     return rescore(measures, model.support_, model.masses_), seconds, model
 
 
@@ -108,6 +130,71 @@ def varied(args):
     print(f"\nWorst case: {worst:+.3%}. Times are relative to `free_support_barycenter`.")
 
 
+def digits(args):
+    """Twenty MNIST images of each digit as clouds, with two threads"""
+    N, m = (3, 25) if args.quick else (20, 60)
+    row = table("Digit", "Objective", "Against POT", "Seconds", "POT's seconds")
+    for digit in range(1 if args.quick else 10):
+        measures = measures_of(mnist(digit, N))
+        start = kmeans_support(measures, m)
+        if digit == 0:
+            ours(measures, start)  # Loads the kernels.
+        (objective, seconds, _), peer = ours(measures, start, 2), pot(measures, start)
+        row(digit, f"{objective:.6g}", f"{objective / peer[0] - 1:+.2%}", seconds, peer[1])
+
+
+def cost_of_plans(measures, model):
+    """Check a model's plans, and return their mean cost."""
+    costs = []
+    for (points, masses), plan in zip(measures, model.transport_plans(measures), strict=True):
+        plan = plan.tocoo()
+        assert plan.data.min() >= 0
+        assert np.abs(plan.sum(axis=0) - masses).sum() < 1e-9
+        assert np.abs(plan.sum(axis=1) - model.masses_).sum() < 1e-9
+        costs.append(plan.data @ ((model.support_[plan.row] - points[plan.col]) ** 2).sum(axis=1))
+    return np.mean(costs)
+
+
+def fit_clouds(n, m):
+    """Return the rescored objective, the gap, the seconds and the peak memory of a default fit."""
+    warm_up_glides()
+    measures = colour_clouds(n)
+    model, seconds = timed(fit, measures, n_support=m, n_jobs=2)
+    peak = peak_memory() / 2**30
+    if n > 10_000:
+        return cost_of_plans(measures, model), model.dual_gap_, seconds, peak
+    return rescore(measures, model.support_, model.masses_), model.dual_gap_, seconds, peak
+
+
+def clouds(args):
+    """Ten colour clouds with two threads, beside 15 moves of `free_support_barycenter`"""
+    n, m = (60, 25) if args.quick else (2000, 200)
+    measures = colour_clouds(n)
+    start = kmeans_support(measures, m)
+    if not args.quick:
+        warm_up_glides()
+    peer, pot_seconds = pot(measures, start, numItermax=15)
+    objective, seconds, model = ours(measures, start, 2)
+    row = table("Points", "Atoms", "Method", "Objective", "Gap", "Seconds", "Of POT's", "GiB")
+    row(n, m, "POT", f"{peer:.7g}", "", pot_seconds, "", "")
+    row(n, m, "skbary", f"{objective:.7g}", model.dual_gap_, seconds, seconds / pot_seconds, "")
+    for n, m in [(100, 25)] if args.quick else [(n, 500) for n in args.points]:
+        objective, gap, seconds, peak = in_new_process(fit_clouds, n, m)
+        row(n, m, "skbary", f"{objective:.7g}", gap, seconds, seconds / pot_seconds, peak)
+
+
+def deadlines(args):
+    """Ten colour clouds under `max_time`, with two threads"""
+    n, m = (100, 25) if args.quick else (max(args.points), 500)
+    measures = colour_clouds(n)
+    if not args.quick:
+        warm_up_glides()
+    row = table("Points", "`max_time`", "Seconds", "Objective", "Lower bound")
+    for limit in 0.01, 1, 5, 15:
+        model, seconds = timed(fit_within, measures, n_support=m, n_jobs=2, max_time=limit)
+        row(n, limit, seconds, f"{model.objective_:.7g}", f"{model.lower_bound_:.7g}")
+
+
 def known(args):
     """Problems whose optimum over all supports is known"""
     problems = {}
@@ -126,9 +213,10 @@ def known(args):
 if __name__ == "__main__":
     run(
         __doc__,
-        [race, varied, known],
+        [race, varied, digits, clouds, deadlines, known],
         figures=FIGURES,
         ellipses=ELLIPSES,
         square={"help": "square.csv, with columns measure, x, y"},
+        points={"type": int, "nargs": "*", "default": [10_000, 100_000], "help": "of large clouds"},
         seconds={"type": float, "help": "max_time for the problems with a known optimum"},
     )
