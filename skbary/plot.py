@@ -1,30 +1,35 @@
-"""Pictures of measures, cluster centres and convergence. They need matplotlib."""
+"""Pictures of measures, plans, cluster centres and convergence. They need matplotlib."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skbary._estimators.validation import check_choice
+from skbary._estimators.transport import Transport
+from skbary._estimators.validation import check_choice, check_number
 from skbary._measures.measure import Measure
 from skbary._native.arrays import Floats
 
 try:
     import matplotlib.pyplot as plt
     from matplotlib.axes import Axes
+    from matplotlib.collections import LineCollection
     from matplotlib.ticker import MaxNLocator
 except ModuleNotFoundError as error:
-    raise ImportError("skbary.plot needs matplotlib: pip install 'skbary[plot]'.") from error
+    raise ImportError("skbary.plot needs matplotlib: pip install matplotlib.") from error
 
-__all__ = ["cluster_centers", "convergence", "measure"]
+__all__ = ["cluster_centers", "convergence", "interpolation", "measure", "plan"]
 
 #: Whole coordinates are taken for pixels if they fill at least this share of their bounding box.
 MIN_IMAGE_FILL = 0.01
 
 #: The area of the heaviest atom's marker, in square points.
 MARKER_AREA = 80.0
+
+#: The width of the line for a plan's heaviest move, in points.
+LINE_WIDTH = 1.5
 
 PANELS_PER_ROW = 5
 
@@ -61,7 +66,7 @@ def measure(measure: Measure, *, kind: str = "auto", ax: Axes | None = None, **s
         raise TypeError(
             f"Expected a Measure, such as a fitted barycenter_, got {type(measure).__name__}."
         )
-    kind = _kind_for([measure], kind)
+    kind = _kind_for(measure.points, kind)
     ax = ax or plt.subplots()[1]
     _draw(ax, measure, kind, measure.points, style)
     return ax
@@ -72,7 +77,7 @@ def cluster_centers(estimator: Any, *, kind: str = "auto", ax: Any = None, **sty
 
     Parameters
     ----------
-    estimator : WassersteinKMeans
+    estimator : WassersteinKMeans or MiniBatchWassersteinKMeans
         A fitted clustering.
     kind : {"auto", "line", "image", "scatter"}, default="auto"
         As in `measure`.
@@ -95,15 +100,125 @@ def cluster_centers(estimator: Any, *, kind: str = "auto", ax: Any = None, **sty
     """
     check_is_fitted(estimator, "barycenters_")
     centers = estimator.barycenters_
-    kind = _kind_for(centers, kind)
-    axes = _panels(len(centers)) if ax is None else np.ravel(ax)
-    if len(axes) != len(centers):
-        raise ValueError(f"ax must hold {len(centers)} axes, one per cluster, got {len(axes)}.")
     frame = np.concatenate([center.points for center in centers])
-    sizes = np.bincount(estimator.labels_, minlength=len(centers))
+    kind = _kind_for(frame, kind)
+    axes = _panels(len(centers)) if ax is None else _given(ax, len(centers), "cluster")
     for k, (panel, center) in enumerate(zip(axes, centers, strict=True)):
         _draw(panel, center, kind, frame, style)
-        panel.set_title(f"cluster {k} (n = {sizes[k]})", fontsize="medium")
+        size = f" (n = {np.sum(estimator.labels_ == k)})" if hasattr(estimator, "labels_") else ""
+        panel.set_title(f"cluster {k}{size}", fontsize="medium")
+    return axes
+
+
+def plan(result: Transport, *, kind: str = "auto", ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw where a transport plan moves the mass.
+
+    Parameters
+    ----------
+    result : Transport
+        What `transport` returned.
+    kind : {"auto", "lines", "matrix"}, default="auto"
+        "lines" joins the source's points to the target's in the first two coordinates, with widths
+        in proportion to mass. "matrix" draws a dot for each move, with the source downwards and the
+        target to the right, at their positions on a line or else at their numbers. "auto" is
+        "lines" for points in two or more dimensions.
+    ax : matplotlib Axes, default=None
+        Where to draw. By default in a new figure.
+    **style : dict
+        Passed to matplotlib's ``LineCollection`` or ``scatter``.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from skbary import plot, transport
+    >>> ax = plot.plan(transport([[0, 0], [0, 1]], [[4, 1], [4, 0]]))
+    >>> len(ax.collections[0].get_segments())
+    2
+    """
+    _check_transport(result)
+    check_choice("kind", kind, ("auto", "lines", "matrix"))
+    source, target = result._points or (np.arange(float(n))[:, None] for n in result.plan.shape)
+    in_space = source.shape[1] == target.shape[1] > 1
+    if kind == "lines" and not in_space:
+        raise ValueError("kind='lines' needs points in two or more dimensions. Use kind='matrix'.")
+    ax = ax or plt.subplots()[1]
+    moves = result.plan.tocoo()
+    shares = moves.data / moves.data.max(initial=0)
+    if in_space and kind != "matrix":
+        ends = np.stack([source[moves.row, :2], target[moves.col, :2]], axis=1)
+        style = {"color": "gray", "alpha": 0.5, "linewidth": LINE_WIDTH * shares, **style}
+        ax.add_collection(LineCollection(list(ends), zorder=0, **style))
+        sides = zip(("source", "target"), (source, target), _totals(result), strict=True)
+        for label, points, masses in sides:
+            areas = MARKER_AREA / 2 * masses[masses > 0] / masses.max()
+            ax.scatter(points[masses > 0, 0], points[masses > 0, 1], s=areas, label=label)
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.legend()
+    else:
+        y, x = (p[:, 0] if p.shape[1] == 1 else np.arange(len(p)) for p in (source, target))
+        ax.scatter(x[moves.col], y[moves.row], **{"s": MARKER_AREA * shares, **style})
+        ax.set(xlabel="target", ylabel="source")
+        ax.yaxis.set_inverted(True)
+    return ax
+
+
+def interpolation(
+    result: Transport,
+    times: int | ArrayLike = 5,
+    *,
+    kind: str = "auto",
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Draw the distributions along a transport plan, each in a panel that shows the same region.
+
+    Parameters
+    ----------
+    result : Transport
+        What `transport` returned.
+    times : int or array-like, default=5
+        The fractions of the way from the source to the target, or how many to spread evenly.
+    kind : {"auto", "line", "image", "scatter"}, default="auto"
+        As in `measure`, judged by the source and the target. In an image, mass that lies between
+        pixels is shared among the nearest four.
+    ax : array-like of matplotlib Axes, default=None
+        One for each time. By default they fill a row in a new figure.
+    **style : dict
+        As in `measure`.
+
+    Returns
+    -------
+    ndarray of matplotlib Axes, of shape (n_times,)
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> from skbary import plot, transport
+    >>> result = transport([1, 1, 0, 0], [0, 0, 1, 1], bins=[0, 1, 2, 3])
+    >>> [ax.get_title() for ax in plot.interpolation(result, times=3)]
+    ['t = 0', 't = 0.5', 't = 1']
+    """
+    _check_transport(result)
+    fractions = np.asarray(times)
+    if fractions.ndim == 0:
+        check_number("times", times, minimum=1, integer=True)
+        fractions = np.linspace(0, 1, int(fractions))
+    if fractions.ndim > 1 or not fractions.size:
+        raise ValueError(f"times must be a count or a flat list of fractions; got {times!r}.")
+    steps = [result.interpolate(t) for t in fractions.tolist()]
+    sides = zip(result._points or (), _totals(result), strict=True)
+    frame = np.concatenate([points[masses > 0] for points, masses in sides])
+    kind = _kind_for(frame, kind)
+    axes = _panels(len(steps), len(steps)) if ax is None else _given(ax, len(steps), "time")
+    for panel, step, t in zip(axes, steps, fractions, strict=True):
+        _draw(panel, step, kind, frame, style)
+        panel.set_title(f"t = {t:.2g}", fontsize="medium")
+        if kind == "image":
+            panel.set(xticks=[], yticks=[])
     return axes
 
 
@@ -149,10 +264,20 @@ def convergence(estimator: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _kind_for(measures: Sequence[Measure], kind: str) -> str:
-    """Choose a kind of picture, or check that the given one can show the measures."""
+def _check_transport(result: object) -> None:
+    if not isinstance(result, Transport):
+        raise TypeError(f"Expected the result of transport, got {type(result).__name__}.")
+
+
+def _totals(result: Transport) -> tuple[Floats, Floats]:
+    """Return the masses of the source and of the target, matched or not."""
+    left = result._unmatched or (0.0, 0.0)
+    return result.plan.sum(axis=1) + left[0], result.plan.sum(axis=0) + left[1]
+
+
+def _kind_for(points: Floats, kind: str) -> str:
+    """Choose a kind of picture, or check that the given one can show the points."""
     check_choice("kind", kind, ("auto", "line", "image", "scatter"))
-    points = np.concatenate([measure.points for measure in measures])
     dim = points.shape[1]
     pixels = dim == 2 and points.min() >= 0 and not (points % 1).any()
     if kind == "auto":
@@ -172,7 +297,10 @@ def _draw(ax: Axes, measure: Measure, kind: str, frame: Floats, style: dict[str,
     if kind == "image":
         low, high = low - 1, high + 1  # A blank pixel all round.
         image = np.zeros((high - low + 1).astype(int))
-        np.add.at(image, tuple((points - low).astype(int).T), masses)
+        corners, beyond = np.divmod(points - low, 1)
+        for step in np.ndindex(2, 2):  # Mass between pixels is shared among the nearest four.
+            shares = np.where(step, beyond, 1 - beyond).prod(axis=1)
+            np.add.at(image, tuple((corners + step).astype(int).T), shares * masses)
         extent = (low[1] - 0.5, high[1] + 0.5, high[0] + 0.5, low[0] - 0.5)
         ax.imshow(image, **{"cmap": "gray_r", "extent": extent, **style})
     elif kind == "line":
@@ -189,9 +317,17 @@ def _draw(ax: Axes, measure: Measure, kind: str, frame: Floats, style: dict[str,
         ax.set_aspect("equal", adjustable="datalim")
 
 
-def _panels(count: int) -> Any:
+def _given(ax: Any, count: int, each: str) -> Any:
+    """Return the caller's axes, if there are `count` of them."""
+    axes = np.ravel(ax)
+    if len(axes) != count:
+        raise ValueError(f"ax must hold {count} axes, one per {each}, got {len(axes)}.")
+    return axes
+
+
+def _panels(count: int, per_row: int = PANELS_PER_ROW) -> Any:
     """Return `count` axes in a new figure."""
-    n_columns = min(count, PANELS_PER_ROW)
+    n_columns = min(count, per_row)
     n_rows = math.ceil(count / n_columns)
     figure = plt.figure(figsize=(2.4 * n_columns, 2.4 * n_rows), layout="constrained")
     return np.array([figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)])
