@@ -2,7 +2,7 @@
 
 The fixed-support ones are generators of iterates ``(masses, plans, done)``. `plans` is a function,
 so that only those who want them pay for them: all inputs' plans, stacked to ``(Σ n, m)``. Inputs
-have equal weights. A method is done when its marginals agree.
+have equal weights. A method is done when its marginals agree, or its optimality conditions hold.
 """
 
 import time
@@ -85,6 +85,54 @@ def badmm(problem, rho=2.0):
             lambda first=first: first,
             norm(apart) < 1e-5 * (1 + norm(first) + norm(second)),
         )
+
+
+def on_simplex(vector):
+    """Return the nearest vector that is non-negative and sums to 1."""
+    shifts = (np.sort(vector)[::-1].cumsum() - 1) / np.arange(1, len(vector) + 1)
+    return np.maximum(vector - shifts.max(), 0)
+
+
+def sgs_admm(problem, tol=1e-5, tau=1.618):
+    """Symmetric Gauss-Seidel ADMM on the dual (Yang, Li, Sun and Toh, 2021).
+
+    The dual is ``min max(u) + Σ a·z`` with ``Σ_t y_t = u`` and ``V = C + y + z ≥ 0``, for
+    potentials ``y`` of the atoms and ``z`` of the points. Its multipliers are the masses and the
+    plans. The penalty `beta` follows the ratio of the dual and primal errors.
+    """
+    norm, owners, summing = np.linalg.norm, problem.owners, problem.summing
+    costs = problem.costs / norm(problem.costs)
+    m, sizes = costs.shape[1], np.bincount(owners)[:, None]
+    y, z = np.zeros((len(sizes), m)), np.zeros(len(costs))
+    masses, plans, slacks, beta = np.zeros(m), np.zeros_like(costs), costs, 1.0
+    for step in range(1, 100_001):
+        total = y.sum(axis=0)
+        u = total + (masses - on_simplex(masses + beta * total)) / beta
+        scaled = plans / beta
+        V = np.maximum(slacks - scaled, 0)
+        B = V - costs + scaled
+        by_point = B.sum(axis=1) - problem.masses / beta
+        # The sweep over z, y and z again, each minimised exactly.
+        z = (by_point - y.sum(axis=1)[owners]) / m
+        h = (u - masses / beta + summing @ B - (summing @ z)[:, None]) / sizes
+        total = h.sum(axis=0) / (1 + (1 / sizes).sum())
+        y = h - total / sizes
+        z = (by_point - y.sum(axis=1)[owners]) / m
+        slacks = costs + y[owners] + z[:, None]
+        masses = masses + tau * beta * (total - u)
+        plans = plans + tau * beta * (V - slacks)
+        done = False
+        if step % 50 == 0:
+            negative = norm(np.minimum(plans, 0)) / (1 + norm(plans))
+            primal = max(problem.infeasibility(masses, plans), negative)
+            dual = max(
+                norm(total - u) / (1 + norm(total) + norm(u)),
+                norm(V - slacks) / (1 + norm(V) + norm(slacks)),
+            )
+            paid, bound = np.vdot(costs, plans), -total.max() - problem.masses @ z
+            done = max(primal, dual, abs(paid - bound) / (1 + abs(paid) + abs(bound))) < tol
+            beta *= 1.1 if dual > 2 * primal else 1 / 1.1 if primal > 2 * dual else 1
+        yield on_simplex(masses), lambda plans=plans: np.maximum(plans, 0), done
 
 
 def until(iterates, seconds):

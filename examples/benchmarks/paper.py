@@ -10,7 +10,7 @@ from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
-from baselines import Stacked, badmm, ibp, until
+from baselines import Stacked, badmm, ibp, sgs_admm, until
 from common import (
     FASHION,
     FIGURES,
@@ -107,7 +107,7 @@ def fig4(args):
         curves["skbary"].append((seconds, *our_errors(problem, model, measures, optimum)))
         if model.converged_:
             break
-    for name, method in BASELINES.items():
+    for name, method in {"sGS-ADMM": sgs_admm, **BASELINES}.items():
         curve = curves[name] = []
         seconds, resumed = 0.0, time.perf_counter()
         for masses, plans, done in method(problem):
