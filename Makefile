@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo quick test lint docs
 
 demo: .venv/plot.installed
 	$(BIN)/python examples/demo.py barycenter.png
+
+quick: .venv/dev.installed
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
 
 test: .venv/dev.installed
 	$(BIN)/python -m pytest -n 2 --dist worksteal
@@ -14,6 +17,7 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# This also runs the gallery's examples, whose assertions are their test.
 docs: .venv/dev.installed
 	$(BIN)/sphinx-build -W --keep-going -E -q docs docs/_build/html
 

@@ -1,4 +1,4 @@
-"""Exact, certified and fast Wasserstein barycenters and k-means for scikit-learn."""
+"""Exact and fast Wasserstein barycenters, transport and clustering for scikit-learn."""
 
 from skbary._estimators.barycenter import BarycenterEstimator
 from skbary._estimators.distances import silhouette_scorer, wasserstein_distances
@@ -12,7 +12,7 @@ from skbary._measures.d2 import read_d2, write_d2
 from skbary._measures.frames import from_frame
 from skbary._measures.measure import Measure
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BarycenterEstimator",
