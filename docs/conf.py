@@ -1,5 +1,7 @@
 """Sphinx settings. Neither the build nor the built pages need a network."""
 
+from sphinx_gallery.sorting import ExplicitOrder
+
 import skbary
 
 project = "skbary"
@@ -11,6 +13,7 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.mathjax",
     "sphinx-mathjax-offline",
+    "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build"]
 default_role = "literal"
@@ -27,3 +30,34 @@ numpydoc_show_class_members = False
 autodoc_default_options = {
     "exclude-members": "set_fit_request, set_partial_fit_request, set_score_request"
 }
+
+EXAMPLES = [
+    "digits",
+    "volume",
+    "specks",
+    "morphing",
+    "colour_transfer",
+    "clustering",
+    "choosing_k",
+    "batches",
+    "regimes",
+    "documents",
+    "outliers",
+    "pipeline",
+    "custom_backend",
+]
+# The examples end in assertions, so building the gallery is also their test.
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples/gallery",
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": ExplicitOrder([*(f"{name}.py" for name in EXAMPLES), "*"]),
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "min_reported_time": float("inf"),
+    "write_computation_times": False,
+    "show_signature": False,
+    "capture_repr": (),
+}
+# The order of the examples is an object, which Sphinx cannot keep between builds.
+suppress_warnings = ["config.cache"]

@@ -1,62 +1,75 @@
-"""The exact Wasserstein barycenter of handwritten digits, with its certificate.
-
-The digits are scikit-learn's copy of the UCI set by E. Alpaydin and C. Kaynak.
-"""
+"""The exact Wasserstein barycenter of four shapes, with its certificate."""
 
 import argparse
 import time
 
 import matplotlib.pyplot as plt
 import numpy as np
-from sklearn.datasets import load_digits
 
-from skbary import BarycenterEstimator, grid
-
-SIDE = 24
+from skbary import BarycenterEstimator, wasserstein_distances
 
 
-def scattered_digits(digit, n_images):
-    """Enlarge some 8×8 digits to 16×16, and drop each at a random place on a larger canvas."""
-    digits, rng = load_digits(), np.random.default_rng(0)
-    images = []
-    for image in digits.images[digits.target == digit][:n_images]:
-        margins = [(before, SIDE - 16 - before) for before in rng.integers(0, SIDE - 15, 2)]
-        images.append(np.pad(np.kron(image, np.ones((2, 2))), margins))
-    return np.array(images)
+def draw_shapes(side):
+    """Return four flowers, which differ in place, size and depth, and each have a hole."""
+    y, x = (np.indices((side, side)) + 0.5) / side
+    shapes = []
+    for row, column, radius, depth, hole in [
+        (0.44, 0.42, 0.28, 0.35, 0.35),
+        (0.44, 0.57, 0.34, 0.15, 0.65),
+        (0.60, 0.42, 0.24, 0.45, 0.25),
+        (0.57, 0.56, 0.32, 0.28, 0.50),
+    ]:
+        reach = np.hypot(y - row, x - column) / radius
+        outline = 1 + depth * np.cos(5 * np.arctan2(x - column, row - y))
+        shapes.append((hole < reach) & (reach < outline))
+    return np.array([shape / shape.sum() for shape in shapes])
 
 
-def main(output, digit=3, n_images=40):
-    images = scattered_digits(digit, n_images)
-    model = BarycenterEstimator(bins=grid(SIDE, SIDE), verbose=1)
+def sinkhorn_barycenters(images):
+    """Return POT's two barycenters for images. At half of either `reg`, the picture breaks up."""
+    from ot.bregman import convolutional_barycenter2d, convolutional_barycenter2d_debiased
 
-    print("The first run on a machine compiles the solver; later runs start at once.")
-    seconds = []
-    for _ in range(2):
-        start = time.perf_counter()
-        model.fit(images).set_params(verbose=0)
-        seconds.append(time.perf_counter() - start)
-    print(f"Barycenter of {len(images)} handwritten {digit}s on {SIDE}×{SIDE} pixels")
-    print(f"  objective      {model.objective_:.8f}")
-    print(f"  lower bound    {model.lower_bound_:.8f}")
-    print(f"  certified gap  {model.dual_gap_:.1e}")
-    print(f"  time           {seconds[1]:.2f} s ({seconds[0]:.2f} s with loading or compiling)")
-
-    shown = np.resize(images, (3, 3, SIDE, SIDE))
-    panels = {
-        f"Some of the {len(images)} inputs": np.block([list(row) for row in shown]),
-        "Pixel mean": images.mean(axis=0),
-        "Exact barycenter": model.masses_.reshape(SIDE, SIDE),
+    return {
+        "POT, Sinkhorn": convolutional_barycenter2d(images, reg=2e-3, stopThr=1e-4),
+        "POT, debiased": convolutional_barycenter2d_debiased(images, reg=4e-3),
     }
-    figure, axes = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained")
+
+
+def main(output, side=128, pot=False):
+    images = draw_shapes(side)
+
+    print("The first run on a machine compiles the solver, which takes up to a minute.")
+    start = time.perf_counter()
+    model = BarycenterEstimator(bins="grid", tol=1e-4, verbose=1).fit(images)
+    print(f"Barycenter of {len(images)} shapes on {side}×{side} pixels")
+    print(f"  objective      {model.objective_:.6f}")
+    print(f"  lower bound    {model.lower_bound_:.6f}")
+    print(f"  certified gap  {model.dual_gap_:.1e}")
+    print(f"  time           {time.perf_counter() - start:.1f} s, with any compiling")
+
+    averages = sinkhorn_barycenters(images) if pot else {}
+    averages["skbary, exact"] = model.masses_.reshape(side, side)
+    if pot:
+        costs = wasserstein_distances(images, list(averages.values()), bins="grid") ** 2
+        for name, cost in zip(averages, costs.mean(axis=0), strict=True):
+            print(f"{name}: the mean cost of optimal transport to the shapes is {cost:.4f}")
+
+    inputs = np.block([list(row) for row in images.reshape(2, 2, side, side)])
+    panels = {"Four inputs": inputs, "Pixel mean": images.mean(axis=0), **averages}
+    figure, axes = plt.subplots(
+        1, len(panels), figsize=(2.6 * len(panels), 2.9), layout="constrained"
+    )
     for ax, (title, picture) in zip(axes, panels.items(), strict=True):
-        ax.imshow(picture, cmap="gray_r")
+        # Black is the inputs' usual density, in every panel.
+        ax.imshow(picture, cmap="gray_r", vmin=0, vmax=np.median(images[images > 0]))
         ax.set(title=title, xticks=[], yticks=[])
-    figure.savefig(output)
+    figure.savefig(output, dpi=120, bbox_inches="tight")
     print(f"Saved {output}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("output", nargs="?", default="barycenter.png", help="picture to write")
-    parser.add_argument("--digit", type=int, choices=range(10), default=3)
+    parser.add_argument("--side", type=int, default=128, help="pixels along each side")
+    parser.add_argument("--pot", action="store_true", help="compare with POT, if it is installed")
     main(**vars(parser.parse_args()))

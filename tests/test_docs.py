@@ -16,16 +16,14 @@ import skbary.plot
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if BLOCK.search(page.read_text(encoding="utf-8"))
-]
+MANUAL = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+PAGES = [page for page in MANUAL if BLOCK.search(page.read_text(encoding="utf-8"))]
 
 #: Not asked of our docstrings: a summary on a line of its own, an extended summary, See Also.
 OPTIONAL = {"GL01", "GL02", "ES01", "SA01"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_on_a_page_runs_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -36,6 +34,11 @@ def test_the_code_on_a_page_runs_in_order(page, tmp_path, monkeypatch):
         source = "\n" * text.count("\n", 0, block.start(2)) + textwrap.dedent(block[2])
         exec(compile(source, page, "exec"), namespace)
     plt.close("all")
+
+
+def test_no_python_block_hides_from_the_test():
+    hidden = re.compile(r"```(\{code(-block)?\} *python|py\b|python3|pycon)")
+    assert [page.name for page in MANUAL if hidden.search(page.read_text(encoding="utf-8"))] == []
 
 
 def public_names():

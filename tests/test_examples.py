@@ -1,56 +1,34 @@
-"""Every example runs at a small size, draws a picture, and shows what it says it shows."""
+"""The demo and the benchmarks' sGS-ADMM do what they say. `make docs` runs the gallery."""
 
 import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
+
+from tests.oracles import highs_objective, rescore, synthetic
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
-@pytest.fixture
-def run(tmp_path):
-    def run_example(name, **sizes):
-        output = tmp_path / "figure.png"
-        result = runpy.run_path(str(EXAMPLES / f"{name}.py"))["main"](output, **sizes)
-        assert plt.imread(output)[..., :3].std() > 0.02
-        return result
-
+def test_the_demo_draws_a_certified_barycenter(tmp_path, capsys):
     plt.switch_backend("agg")
-    yield run_example
+    runpy.run_path(str(EXAMPLES / "demo.py"))["main"](tmp_path / "figure.png", side=32)
     plt.close("all")
+    assert plt.imread(tmp_path / "figure.png")[..., :3].std() > 0.02
+    assert float(capsys.readouterr().out.split("certified gap")[1].split()[0]) <= 1e-4
 
 
-def test_demo(run, capsys):
-    run("demo", n_images=4)
-    assert float(capsys.readouterr().out.split("certified gap")[1].split()[0]) <= 1e-7
+@pytest.mark.slow
+def test_sgs_admm_reaches_the_optimum(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES / "benchmarks")
+    from baselines import Stacked, sgs_admm
 
-
-def test_digits(run):
-    objectives = run("digits", n_images=4)
-    assert min(objectives, key=objectives.get) == "Exact"
-
-
-def test_morphing(run):
-    X, frames = run("morphing", n_steps=3)
-    assert frames[0] == pytest.approx(X[0], abs=1e-6)
-    assert frames[-1] == pytest.approx(X[1], abs=1e-6)
-
-
-def test_palettes(run):
-    assert run("palettes", n_patches=10, choices=[2, 3]) > 0.3
-
-
-def test_pipeline(run):
-    assert run("pipeline", n_images=120, sizes=(8,)) > 0.6
-
-
-def test_regimes(run):
-    spreads = run("regimes", n_regimes=2)["std"]
-    assert spreads.max() > 1.3 * spreads.min()
-
-
-def test_custom_backend(run):
-    objectives = run("custom_backend", n_images=5)
-    assert objectives["DenseBackend"] == pytest.approx(objectives["slrm"], rel=2e-7)
+    measures = synthetic(3, 7, seed=0) + synthetic(2, 4, seed=1)
+    atoms = measures[0][0]
+    problem, optimum = Stacked(measures, atoms), highs_objective(measures, atoms)
+    masses, plans = next((w, plans()) for w, plans, done in sgs_admm(problem, tol=1e-8) if done)
+    assert problem.infeasibility(masses, plans) < 1e-7
+    assert np.vdot(problem.costs, plans) / len(measures) == pytest.approx(optimum, rel=1e-6)
+    assert rescore(measures, atoms, masses) == pytest.approx(optimum, rel=1e-6)

@@ -1,11 +1,13 @@
-"""Write your own backend: the engine's linear algebra in plain NumPy.
-
-In each iteration the engine hands over one graph Laplacian per input. A backend returns the sum
-of their inverses, and a way to solve with each. The engine does the rest, and certifies the result
-without trusting the backend. The data are scikit-learn's digits (E. Alpaydin and C. Kaynak).
 """
+A backend of your own
+=====================
 
-import sys
+In each iteration, the interior-point solver hands its backend one graph Laplacian for each input.
+The backend returns the sum of their inverses, and a way to solve with each. The solver does the
+rest, and the result is certified without trusting the backend. This one is plain NumPy.
+
+The digits are scikit-learn's copy of the UCI set by E. Alpaydin and C. Kaynak.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -39,20 +41,18 @@ class DenseBackend:
         return DenseFactors(np.linalg.inv(np.linalg.cholesky(laplacians)))
 
 
-def main(output="custom_backend.png", n_images=30):
-    digits = load_digits()
-    X = digits.data[digits.target == 3][:n_images]
+digits = load_digits()
+X = digits.data[digits.target == 3][:30]
+models = [BarycenterEstimator(bins=grid(8, 8), solver=s).fit(X) for s in ["slrm", DenseBackend()]]
 
-    figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), sharey=True, layout="constrained")
-    objectives = {}
-    for ax, solver in zip(axes, ["slrm", DenseBackend()], strict=True):
-        model = BarycenterEstimator(bins=grid(8, 8), solver=solver).fit(X)
-        objectives[model.solver_] = model.objective_
-        plot.convergence(model, ax=ax)
-        ax.set_title(f"{model.solver_}: objective {model.objective_:.7f}")
-    figure.savefig(output)
-    return objectives
+figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), sharey=True, layout="constrained")
+for ax, model in zip(axes, models, strict=True):
+    plot.convergence(model, ax=ax)
+    ax.set_title(f"{model.solver_}: objective {model.objective_:.7f}")
+plt.show()
 
+# %%
+# It reaches the same optimum as the built-in backend.
 
-if __name__ == "__main__":
-    print(main(*sys.argv[1:2]))
+assert models[1].converged_
+assert np.isclose(models[1].objective_, models[0].objective_, rtol=2e-7, atol=0)
