@@ -43,10 +43,10 @@ class Searching:
     coarsest: float = 2.0
     #: A glide's moves, the first-order steps after each, and the new arcs that each row gets.
     glide_moves: int = 3
-    glide_steps: int = 100
+    glide_steps: int = 80
     glide_width: int = 3
     #: The share of a row's mass that a step moves for a gain of the cost between adjacent atoms.
-    sigma: float = 0.12
+    sigma: float = 0.2
     #: A glide's moves overshoot by this factor, which about halves their number.
     relaxation: float = 1.7
     #: The relative gain that is worth another glide.
