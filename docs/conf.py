@@ -26,9 +26,10 @@ myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-# scikit-learn documents the metadata-routing methods that it attaches to every estimator.
+# scikit-learn documents the methods that it gives to every estimator.
 autodoc_default_options = {
-    "exclude-members": "set_fit_request, set_partial_fit_request, set_score_request"
+    "exclude-members": "fit_transform, get_feature_names_out, get_metadata_routing, get_params, "
+    "set_fit_request, set_output, set_params, set_partial_fit_request, set_score_request"
 }
 
 EXAMPLES = [
