@@ -1,5 +1,7 @@
 """Moving one centre to the barycenter of its cluster."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +21,6 @@ from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.workers import task_monitor
 from skbary._search.collection import Collection
 from skbary._search.probe import Probe
-from skbary._transport.pairs import transport_costs
 
 #: With this many members, drafts from k-means atoms end as well as those from a full search. With
 #: a handful they end some 5% higher.
@@ -137,7 +138,8 @@ def update_centre(
     cluster = Cluster.of(collection, members)
     start = old if warm and rule.resumes(old) else None
     to_beat, tol, shortfall = float(cluster.weights @ old_costs), rule.settings.tol, None
-    found = _draft(cluster, rule, start, to_beat) if rule.drafts(collection) else None
+    costs_to = partial(collection.costs, samples=members)
+    found = _draft(cluster, rule, start, to_beat, costs_to) if rule.drafts(collection) else None
     if found is not None:
         new, costs = found
     else:
@@ -151,15 +153,15 @@ def update_centre(
 
 
 def _draft(
-    cluster: Cluster, rule: UpdateRule, start: Centre | None, to_beat: float
+    cluster: Cluster,
+    rule: UpdateRule,
+    start: Centre | None,
+    to_beat: float,
+    costs_to: Callable[..., Floats],
 ) -> tuple[Centre, Floats] | None:
     """Return a stand-in for the barycenter and the exact costs to it, where there is one."""
     if rule.plan.free:
         return cluster.draft_free(rule, start)
     if (draft := cluster.draft_fixed(rule, to_beat)) is None:
         return None
-    atoms, masses = draft.centre.trimmed()
-    costs = transport_costs(
-        cluster.batch, cluster.cost, atoms, masses, hints=draft.potentials, monitor=task_monitor()
-    )
-    return draft.centre, costs
+    return draft.centre, costs_to(draft.centre.trimmed(), hints=draft.potentials)

@@ -12,7 +12,11 @@ from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import task_monitor
 from skbary._search.floor import floor_of
 from skbary._search.sketch import Sketch
+from skbary._transport.dense import dense_costs
 from skbary._transport.pairs import transport_costs
+
+#: From good potentials, the dense simplex stays the faster one up to this many points and atoms.
+WARM_DENSE_NODES = 1600
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +48,14 @@ class Collection:
         return cls.of(distinct, cost, totals, skips=True)
 
     def costs(self, centre: Centre, samples: Ints, hints: Floats | None = None) -> Floats:
-        """Return the exact costs from `centre` to the chosen samples."""
-        return transport_costs(
-            self.batch, self.cost, *centre, samples, hints, monitor=task_monitor()
-        )
+        """Return the exact costs from `centre` to the chosen samples.
+
+        `hints` are potentials of the atoms from a bound or a draft, which needs a trimmed centre.
+        """
+        batch, monitor = self.batch, task_monitor()
+        if hints is not None and batch.sizes.max() + len(centre.masses) <= WARM_DENSE_NODES:
+            return dense_costs(batch.take(samples), self.cost, *centre, hints, monitor)
+        return transport_costs(batch, self.cost, *centre, samples, hints, monitor=monitor)
 
     def pair_work(self, n_atoms: Any) -> Any:
         """Return about how many nanoseconds a pair takes. It decides only where tasks run."""
