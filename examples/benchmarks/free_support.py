@@ -45,10 +45,9 @@ def uniform_clouds(N, n, rng, d=3):
 def colour_clouds(n, N=10, side=220):
     """Draw pixels from patches of two photographs, with noise below 1 added, over 256."""
     rng, images, clouds = np.random.default_rng(0), load_sample_images().images, []
-    for t in range(N):
-        image = images[t % 2]
-        top, left = (rng.integers(size - side) for size in image.shape[:2])
-        pixels = image[top : top + side, left : left + side].reshape(-1, 3)
+    corners = rng.integers(np.subtract(images[0].shape[:2], side), size=(N, 2))
+    for t, (top, left) in enumerate(corners):
+        pixels = images[t % 2][top : top + side, left : left + side].reshape(-1, 3)
         clouds.append(((rng.choice(pixels, n) + rng.random((n, 3))) / 256, np.full(n, 1 / n)))
     return clouds
 
@@ -157,7 +156,8 @@ def cost_of_plans(measures, model):
 
 def fit_clouds(n, m):
     """Return the rescored objective, the gap, the seconds and the peak memory of a default fit."""
-    warm_up_glides()
+    if n >= 1000:
+        warm_up_glides()
     measures = colour_clouds(n)
     model, seconds = timed(fit, measures, n_support=m, n_jobs=2)
     peak = peak_memory() / 2**30

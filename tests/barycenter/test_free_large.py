@@ -56,6 +56,14 @@ def test_glides_end_certified_and_below_pot(metric, levels):
     assert model.objective_ < rescore(measures, peer, np.ones(25), metric=metric)
 
 
+def test_images_glide_off_their_grid(levels):
+    images = np.random.default_rng(0).random((3, 16, 16)) + 0.01
+    model = fit(images, bins="grid", n_support=25)
+    assert levels == {3 * 64, 3 * 256}
+    measures = [(np.argwhere(image), image.ravel()) for image in images]
+    assert model.objective_ == pytest.approx(rescore(measures, model.support_, model.masses_), 1e-6)
+
+
 def test_jumps_move_atoms_to_the_clump_that_needs_them(levels):
     rng = np.random.default_rng(0)
     clumps = np.repeat([[0.0, 0.0], [1000.0, 0.0]], 100, axis=0)

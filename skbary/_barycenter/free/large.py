@@ -47,7 +47,7 @@ class LargeSearch:
         return self._improve(level, level.score(self._atoms, guess, tol=self.glider.gain), n_jumps)
 
     def _from_coarser(self, level: Level, size: float, n_jumps: int) -> Candidate:
-        """Search on a level of `size` points for each input. Jumps are made on the coarsest."""
+        """Search on a level of `size` points for each input. Only the coarsest one jumps."""
         policy, n_atoms, gain = self._policy, len(self._atoms), self.glider.gain
         if size < (fewest := GROUP * policy.coarsest * n_atoms):
             best = start(self._problem, level, self._atoms, _FIRST_GAIN)

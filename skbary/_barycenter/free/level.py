@@ -83,7 +83,7 @@ class Level:
         """
         for _ in range(n_moves):
             self.record(found)
-            if self.monitor.expired or (moved := self.moved(found)) is found:
+            if found.cost == 0 or self.monitor.expired or (moved := self.moved(found)) is found:
                 break
             before = found.cost
             found = self.rescore(moved, min(1 - moved.cost / before, 0.01) if rough else 0.0)
