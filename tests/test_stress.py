@@ -1,36 +1,124 @@
 """A slice of the stress run, and the invariances that every path must keep."""
 
+import functools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from skbary import BarycenterEstimator
-from tests.oracles import synthetic
+from skbary import BarycenterEstimator, WassersteinKMeans, WassersteinNeighbors, transport
+from tests.oracles import highs_objective, synthetic, unmatched_objective
 
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(Path(__file__).parents[1] / "examples" / "benchmarks")
-    import stress
-
+    from stress_suite import barycenters, distortions, exact, pairs, problems, searches
+    from stress_suite.families import FAMILIES
+    from stress_suite.paths import PATHS
+    from stress_suite.trial import trial
 
 #: Optima that are unique on neither side, where rounding is magnified most.
-DEGENERATE = [268, 522, 658, 1366, 4064, 5657, 8695, 9404]
+DEGENERATE = [
+    ("dlrm", 268, distortions.far_shared_point),
+    ("free with jumps", 522, distortions.masses_over_14_decades),
+    ("default", 658, distortions.far_shared_point),
+    ("free with jumps", 4064, distortions.weights_over_10_decades),
+    ("slrm", 5657, distortions.far_shared_point),
+    ("slrm", 8695, distortions.far_shared_point),
+]
 
 
-@pytest.mark.parametrize("seed", [*range(2 * 14 * len(stress.PATHS)), *DEGENERATE])
-def test_hard_problems_converge_to_the_optimum(seed):
-    assert stress.trial(seed) == ("converged", "")
+@functools.cache
+def results_of(name):
+    """Try a family in proportion to its share. The stride spreads the seeds over its kinds."""
+    return [trial(name, 11 * k) for k in range(-(-FAMILIES[name].share // 15))]
 
 
-@pytest.mark.parametrize("attribute", ["objective_", "lower_bound_", "masses_"])
-def test_the_stress_run_notices_a_wrong_answer(attribute):
-    problem = stress.plain(np.random.default_rng(0), 2)
-    X, params = stress.arguments(problem)
-    model = BarycenterEstimator(**params).fit(X, sample_weight=problem.weights)
-    assert not list(stress.faults(problem, model, warned=False))
-    value = getattr(model, attribute)
-    setattr(model, attribute, np.roll(value, 1) if attribute == "masses_" else value * 1.00001)
-    assert list(stress.faults(problem, model, warned=False))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name, family in FAMILIES.items() if family.share > 1])
+def test_hard_problems_converge_to_the_optimum(name):
+    assert [(r.seed, r.note) for r in results_of(name) if r.outcome != "converged"] == []
+
+
+@pytest.mark.slow
+def test_the_slice_takes_every_path():
+    results = [r for name, family in FAMILIES.items() if family.share > 1 for r in results_of(name)]
+    assert set().union(*(r.paths for r in results)) == set(PATHS)
+    for path in "screened interior point", "Halpern":
+        assert np.mean([path in r.paths for r in results]) > 0.05
+
+
+def test_only_the_paths_that_run_are_counted():
+    assert trial("line", 0).paths == {"line"}
+
+
+@pytest.mark.parametrize(("name", "seed", "distortion"), DEGENERATE)
+def test_degenerate_problems_converge(name, seed, distortion):
+    assert trial(name, seed, (problems.clouds, distortion)).outcome == "converged"
+
+
+@pytest.mark.parametrize(
+    ("seed", "params"), [(1366, {"solver": "slrm"}), (9404, {"presolve": False})]
+)
+def test_degenerate_matrices_converge(seed, params):
+    rng = np.random.default_rng(seed)
+    rng.integers(2, 4)
+    matrix = rng.integers(0, 3, (rng.integers(2, 12),) * 2).astype(float)
+    X, bins = rng.random((rng.integers(1, 9), len(matrix))), np.arange(len(matrix) * 1.0)[:, None]
+    X[0.6 * X.max(axis=1, keepdims=True) > X] = 0
+    weights = rng.uniform(0.05, 1, len(X))
+    p = problems.Problem([(bins, row) for row in X], bins, weights, matrix, on_bins=True)
+    model = barycenters.fit(p, **params)
+    assert model.converged_
+    assert not list(barycenters.faults(p, model))
+
+
+@pytest.mark.parametrize("shape", [problems.clouds, problems.two_clouds])
+@pytest.mark.parametrize("price", [None, 0.8])
+def test_the_quick_oracles_agree_with_the_explicit_programs(shape, price):
+    p = replace(shape(np.random.default_rng(0)), price=price)
+    if price is None:
+        expected = highs_objective(p.measures, p.atoms, p.weights, p.metric)
+    else:
+        expected = unmatched_objective(p.measures, p.atoms, price, p.weights, p.metric)
+    assert barycenters.rival_cost(p, p.atoms).cost == pytest.approx(expected, rel=1e-9)
+
+
+class TestTheRunNoticesAWrongAnswer:
+    p = problems.clouds(np.random.default_rng(0))
+
+    @pytest.mark.parametrize("attribute", ["objective_", "lower_bound_", "masses_"])
+    def test_barycenter(self, attribute):
+        model = barycenters.fit(self.p)
+        assert not list(barycenters.faults(self.p, model))
+        value = getattr(model, attribute)
+        setattr(model, attribute, np.roll(value, 1) if attribute == "masses_" else value * 1.000001)
+        assert list(barycenters.faults(self.p, model))
+
+    @pytest.mark.parametrize("attribute", ["cost", "lower_bound", "plan", "potentials"])
+    def test_transport(self, attribute):
+        result = transport(self.p.X[0], self.p.X[-1], **self.p.params)
+        assert not list(pairs.transport_faults(self.p, result))
+        value = getattr(result, attribute)
+        value = (value[0] + 1e-7, value[1]) if attribute == "potentials" else value * (1 + 1e-8)
+        assert list(pairs.transport_faults(self.p, replace(result, **{attribute: value})))
+
+    @pytest.mark.parametrize("attribute", ["inertia_", "labels_"])
+    def test_clustering(self, attribute):
+        model = WassersteinKMeans(2, random_state=0, **self.p.params)
+        model.fit(self.p.X, sample_weight=self.p.weights)
+        assert not list(searches.clustering_faults(self.p, model))
+        value = getattr(model, attribute)
+        setattr(model, attribute, 1 - value if attribute == "labels_" else value * (1 + 1e-8))
+        assert list(searches.clustering_faults(self.p, model))
+
+    def test_neighbours(self):
+        p = self.p
+        table = exact.cost_table(p, p.measures, p.measures)
+        found = WassersteinNeighbors(3, **p.params).fit(p.X).kneighbors()
+        assert not list(searches.neighbour_faults(p, table, *found, themselves=False))
+        skipping = (part[:, [0, 2]] for part in found)
+        assert list(searches.neighbour_faults(p, table, *skipping, themselves=False))
 
 
 @pytest.mark.parametrize("seed", range(3))
