@@ -34,9 +34,10 @@ FREE = _kinds(d.GEOMETRIC, p.clouds)
 MANY_ATOMS = _kinds(d.FIXED, p.many_atoms, p.sparse_images) + _kinds(d.FAR, p.many_atoms)
 MANY_ARCS = _kinds(d.FIXED, p.many_arcs, p.two_full_images)
 PAIRS = _kinds(d.FIXED, p.two_medium_clouds, p.two_full_images) + _kinds(d.MATRIX, p.large_matrix)
-LARGE_PAIRS = _kinds(
-    d.FIXED, p.two_large_images, p.two_large_clouds, p.two_large_clouds_in_many_dimensions
-)
+LARGE_IMAGES = _kinds(d.FIXED, p.two_large_images)
+LARGE_CLOUDS = _kinds(d.FIXED, p.two_large_clouds)
+LARGE_VECTORS = _kinds(d.FIXED, p.two_large_clouds_in_many_dimensions)
+LARGE_PAIRS = LARGE_IMAGES + LARGE_CLOUDS + LARGE_VECTORS
 #: A clustering must exist, so moves are forbidden only where a hub is left.
 CLUSTERS = _kinds((*d.GEOMETRIC, d.other_metric), p.clouds, p.line, p.small_images) + _kinds(
     (*d.ANY, d.forbidden_but_for_a_hub), p.negative_costs, p.zero_off_diagonal_costs
@@ -74,7 +75,9 @@ FAMILIES = {
     "unmatched pair": Family(100, _fit(support="auto"), _kinds(d.GEOMETRIC, p.two_clouds), True),
     "transport": Family(800, pairs.judge_transport, SMALL + LINE),
     "medium transport": Family(500, pairs.judge_transport, PAIRS),
-    "large transport": Family(15, pairs.judge_transport, LARGE_PAIRS),
+    "transport on grids": Family(8, pairs.judge_transport, LARGE_IMAGES),
+    "transport of clouds": Family(4, pairs.judge_transport, LARGE_CLOUDS),
+    "transport in many dimensions": Family(4, pairs.judge_transport, LARGE_VECTORS),
     "unmatched transport": Family(600, pairs.judge_transport, SMALL + LINE + PAIRS, True),
     "large unmatched transport": Family(6, pairs.judge_transport, LARGE_PAIRS, True),
     "distances": Family(800, pairs.judge_distances, SMALL + LINE + PAIRS),
