@@ -76,7 +76,8 @@ class BarycenterEstimator(
         costs less than twice the price. By default every sample is normalised.
     support : {"auto", "bins", "kmeans"} or array-like of shape (m, d), default="auto"
         Where the barycenter's atoms are, or where they start. "kmeans" clusters the pooled points
-        by mass. "auto" is the bins for histograms, and k-means for clouds or a given `n_support`.
+        by mass. "auto" is the bins for histograms, and k-means for clouds or a given `n_support`;
+        under a metric that has no means, it chooses among the samples' points by their cost.
     n_support : int or "auto", default="auto"
         The number of atoms for "kmeans". "auto" is the samples' mean size, at most 200. With free
         support, on a line or for two samples, it is as many as the exact answer has.
@@ -131,8 +132,8 @@ class BarycenterEstimator(
     n_iter_ : int
         The number of iterations, or of restarts.
     solver_ : str
-        What ran: "line", "pair", "halpern", "slrm", "dlrm", "mixed" (both backends), or the class
-        name of a custom backend.
+        What ran: "line", "pair", "halpern", "slrm", "dlrm", "mixed" (both backends), the class
+        name of a custom backend, or "simplex" if `max_time` ended free support before any solve.
     history_ : structured ndarray
         A record for each iteration, with fields ``time`` (seconds), ``objective``,
         ``lower_bound`` and ``certified``: whether these two are proven bounds or estimates.
@@ -426,6 +427,8 @@ class BarycenterEstimator(
             Status.ITERATIONS: f"It ran out of iterations: raise max_iter={self.max_iter} or tol.",
             Status.MEMORY: "More arcs would not fit in memory: use fewer atoms, or raise tol.",
         }.get(status, "Rounding errors prevent further progress: raise tol.")
+        if status is Status.ROUNDING and self.solver_ == "halpern":
+            advice = "The first-order solver has stalled: raise tol, or pass solver='slrm'."
         return (
             f"The barycenter did not converge: its gap is {self.dual_gap_:.2e}, above "
             f"tol={self.tol:g}. The optimum on this support is between {self.lower_bound_:.10g} "

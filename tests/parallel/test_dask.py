@@ -168,11 +168,11 @@ class TestOnCluster:
             assert fit.objective_ == pytest.approx(highs_objective(CLOUDS, SUPPORT), rel=1e-6)
 
     def test_an_error_on_a_worker_reaches_the_user(self, client):
-        def infinite(A, B):
-            return np.full((len(A), len(B)), np.inf)
+        def undefined(A, B):
+            return np.full((len(A), len(B)), np.nan)
 
         with pytest.raises(ValueError, match="must be finite"):
-            BarycenterEstimator(support=SUPPORT, metric=infinite, executor="dask").fit(CLOUDS)
+            BarycenterEstimator(support=SUPPORT, metric=undefined, executor="dask").fit(CLOUDS)
         assert partitions_left(client) == 0
 
     def test_paused_workers_are_left_out(self, client, monkeypatch):
