@@ -72,10 +72,20 @@ CASES = {
     "neighbours": neighbours,
 }
 
+
+def large_samples(estimator, n):
+    return partial(estimator(2, bins="grid").fit, images(3, n))
+
+
+#: Collections are refused for the size of their samples, or of the result.
 REFUSED = {
-    name: case
-    for name, case in CASES.items()
-    if name not in ("distances", "pair", "k-means", "mini-batch k-means", "neighbours")
+    **CASES,
+    "k-means": partial(large_samples, WassersteinKMeans),
+    "mini-batch k-means": partial(large_samples, MiniBatchWassersteinKMeans),
+    "neighbours": lambda n: WassersteinNeighbors(1).fit(clouds(2, n)).kneighbors,
+    "many neighbours": lambda n: WassersteinNeighbors(n // 50).fit(clouds(n // 40, 2)).kneighbors,
+    "many images": lambda n: partial(WassersteinKMeans(bins="grid").fit, images(n, 25)),
+    "transform": lambda n: partial(fitting(clouds(2, 3))().transform, clouds(1, 2 * n)),
 }
 
 

@@ -19,11 +19,10 @@ from skbary._measures.items import split
 from skbary._measures.measure import Measure
 from skbary._measures.reading import Reading, read_one
 from skbary._native.arrays import EPS, Floats
-from skbary._native.memory import require_memory
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor, Status
 from skbary._transport.coupling import Effort, couple, couple_partly
-from skbary._transport.sparse.solve import Solution, footprint
+from skbary._transport.sparse.solve import Solution, require_pair_memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,16 +172,10 @@ def transport(
     second = _read_side(target, "target", bins, metric, price)
     if bins is not None and not (first.reading.batch.on_bins or second.reading.batch.on_bins):
         raise ValueError("bins is for histograms, but only point clouds were given.")
+    sizes = len(first.reading.columns), len(second.reading.columns)
+    require_pair_memory(*sizes, first.points.shape[1])
     cost = cost_between(first.reading.batch, second.reading.batch, ("source", "target"), metric)
     n, m = len(first.masses), len(second.masses)
-    size = footprint(
-        len(first.reading.columns) + len(second.reading.columns), first.points.shape[1]
-    )
-    require_memory(
-        size,
-        f"Transport between {n:,} and {m:,} points",
-        "Use coarser bins, or subsample the points.",
-    )
     ends = first.centre(cost), second.centre(cost)
     with progress_bar(verbose, "Transport") as bar, serial_blas():
         effort = Effort(tol, monitor, partial(_show, bar) if verbose else None, threads)

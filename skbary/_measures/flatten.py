@@ -9,9 +9,12 @@ from sklearn.utils import check_array
 from skbary._measures.batch import Batch
 from skbary._measures.numbers import as_floats, first_bad_mass, mass_error
 from skbary._native.arrays import Bools, Floats, Ints, offsets_of
+from skbary._native.memory import require_memory
 
 #: All-zero rows are spelled out as uniform ones. Past this many entries that takes gigabytes.
 MAX_FILLED_ENTRIES = 50_000_000
+#: Measured at the peak of reading histograms.
+_BYTES_PER_MASS = 48
 
 
 class Reading(NamedTuple):
@@ -38,17 +41,24 @@ def as_table(X: Any) -> Any:
         X = check_array(X, accept_sparse=True, dtype=np.float64, ensure_all_finite=False)
     if not sparse.issparse(X):
         filled = X != 0
+        _require_room(int(np.count_nonzero(filled)))
         places = np.flatnonzero(filled)
         parts = X[filled], places % X.shape[1], offsets_of(filled.sum(axis=1))
         return sparse.csr_array(parts, shape=X.shape)
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(f"Sparse X must have shape (n_samples, n_bins), got {X.shape}.")
+    _require_room(X.nnz)
     # SciPy's own `astype` sums duplicates first: in the input, and in a type that may overflow.
     entries = X.tocoo()
     table = sparse.csr_array((as_floats(entries.data, "X"), (entries.row, entries.col)), X.shape)
     table.sum_duplicates()
     table.eliminate_zeros()
     return table
+
+
+def _require_room(n_masses: int) -> None:
+    advice = "Pass fewer samples at once. MiniBatchWassersteinKMeans reads arrays in batches."
+    require_memory(_BYTES_PER_MASS * n_masses, f"Reading {n_masses:,} masses", advice)
 
 
 def join_histograms(table: Any, bins: Floats | None, name: str | None = None) -> Reading:

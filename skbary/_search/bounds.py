@@ -15,6 +15,7 @@ from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import EPS, Floats, aligned_zeros, pad, padded
 from skbary._search.gibbs import GridGibbs, Layout
 from skbary._search.sinkhorn import MAX_STAGES, SHARPNESS, STEPS, Scratch, bound_samples
+from skbary._transport.sparse.solve import require_pair_memory
 
 #: On a grid, the first blur is the cost of a move over this share of the diagonal.
 FIRST_MOVE = 1 / 16
@@ -37,6 +38,8 @@ class Bounds(NamedTuple):
 
 def dual_bounds(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
     """Bound the costs from a trimmed centre to the samples, each until it passes its goal."""
+    # Bounds on a pair that cannot then be solved would only delay its refusal.
+    require_pair_memory(len(centre.masses), int(batch.sizes.max()), batch.dim)
     bounds, arcs = Bounds.trivial(batch, centre), batch.sizes * len(centre.masses)
     tabled, layout = arcs <= MAX_ENTRIES, Layout.of(batch, cost, centre.atoms)
     if layout is not None:

@@ -9,6 +9,7 @@ import numpy as np
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
+from skbary._native.memory import require_memory
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
 from skbary._search.probe import Probe, beyond
@@ -75,6 +76,9 @@ def nearest(
     """Find each query's `count` nearest samples. Without queries, find each sample's others."""
     collection = workers.shared
     sizes = (collection.batch if queries is None else queries).sizes
+    what = f"Listing {count:,} neighbours for each of {len(sizes):,} queries"
+    # Costs and indices, in parts and joined.
+    require_memory(4 * 8 * count * len(sizes), what, "Ask for fewer, or query in batches.")
     n_pairs = 2 * count + UNSKIPPED * len(collection.batch)
     loads = n_pairs * collection.pair_work(sizes)
     # A small query is mostly Python, which threads cannot share.

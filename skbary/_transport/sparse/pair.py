@@ -9,6 +9,7 @@ from skbary._geometry.costs import Cost, Pricing
 from skbary._geometry.tabled import TabledCost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
+from skbary._native.memory import require_memory
 from skbary._parallel.monitor import Monitor
 from skbary._transport.sparse.basis import Arcs
 
@@ -87,6 +88,10 @@ class Pair(NamedTuple):
         """Compute the costs once and for all, if each pricing would and they are few enough."""
         if self.pricing != "table" or self.n_rows * len(self.atoms) > most:
             return self
+        try:
+            require_memory(2 * 8 * self.n_rows * len(self.atoms), "A table", "")
+        except MemoryError:
+            return self  # The table only saves time.
         cost = TabledCost.of(self.cost, self.points, self.atoms)
         rows, atoms = (np.arange(float(len(x)))[:, None] for x in (self.points, self.atoms))
         return Pair(cost, rows, self.supply, atoms, self.demand)

@@ -7,6 +7,7 @@ import numpy as np
 from skbary._geometry.costs import Cost, Groups
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
+from skbary._native.memory import require_memory
 from skbary._parallel.monitor import Monitor, Status
 from skbary._transport.sparse.pair import Pair, Policy, Run
 from skbary._transport.sparse.simplex import Report, Simplex
@@ -45,9 +46,11 @@ class Solution(NamedTuple):
     status: Status
 
 
-def footprint(n_points: int, dim: int) -> int:
-    """Return about the most bytes that a pair with so many points in all takes."""
-    return n_points * (_BYTES_PER_POINT + _BYTES_PER_COORDINATE * dim)
+def require_pair_memory(n: int, m: int, dim: int) -> None:
+    """Raise `MemoryError` unless a pair of `n` and `m` points with mass fits."""
+    size = (n + m) * (_BYTES_PER_POINT + _BYTES_PER_COORDINATE * dim)
+    what = f"Transport between {n:,} and {m:,} points"
+    require_memory(size, what, "Use coarser bins, or subsample the points.")
 
 
 def solve_pair(
@@ -69,6 +72,7 @@ def solve_pair(
     and `report` is told the cost and the bound after each pricing.
     """
     monitor, live = monitor or Monitor(), np.flatnonzero(masses > 0)
+    require_pair_memory(len(live), len(sample.index), sample.dim)
     pair = Pair(cost, sample.points, sample.masses, atoms[live], masses[live])
     (f, plan), run = start or Start(), Run(monitor, n_threads, policy)
     f = f[live] if f is not None and np.isfinite(f[live]).all() else None
