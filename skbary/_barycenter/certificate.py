@@ -83,7 +83,8 @@ class Certificate:
 
         Return their potentials. `start` is any plans to the atoms, and changes only the time.
         """
-        plans = self._parts.map(_optimal_plans, masses, start, tol, monitor)
+        seconds = monitor.left / self._parts.n_turns
+        plans = self._parts.map(_optimal_plans, masses, start, tol, monitor, seconds)
         self._offer(masses, self._parts.sum(_cost_of_plans, plans))
         self._flows = plans.map(_flows, masses)
         return plans.map(_potentials, masses)
@@ -163,7 +164,7 @@ def rough_plans(draft: Draft) -> Plans | None:
 
 
 def _optimal_plans(
-    part: Part, masses: Floats, start: Plans | None, tol: float, monitor: Monitor
+    part: Part, masses: Floats, start: Plans | None, tol: float, monitor: Monitor, seconds: float
 ) -> Plans:
     """Transport to the atoms that have mass, which the result numbers among themselves."""
     live = masses > 0
@@ -172,7 +173,7 @@ def _optimal_plans(
         f = None if start.potentials is None else start.potentials[:, live]
         f = f if f is not None and np.isfinite(f).all() else None
         start = Plans(start.costs, rows, (live.cumsum() - 1)[atoms], flows, f)
-    centre = part.atoms[live], masses[live]
+    centre, monitor = (part.atoms[live], masses[live]), monitor.within(seconds)
     return simplex_plans(part.batch, part.cost, *centre, tol=tol, monitor=monitor, start=start)
 
 

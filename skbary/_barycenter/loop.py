@@ -55,12 +55,12 @@ class Loop:
         with suppress(Overdue):
             self.certificate.price_potentials(potentials)
 
-    def explore(self, solver: Solver, n_steps: int) -> Floats | None:
+    def explore(self, solver: Solver, n_steps: int, until: Monitor) -> Floats | None:
         """Take a few steps that are priced and not scored. Return the last masses, if any."""
         masses = None
         with suppress(Overdue):
             for _ in range(n_steps):
-                if self.monitor.expired:
+                if until.expired:
                     break
                 solver.widen(self.certificate.verdict)
                 objective, lower_bound, _ = solver.step()
@@ -101,6 +101,7 @@ class Loop:
 
     def _follow(self, solver: Solver) -> Status:
         status = solver.widen(self.certificate.verdict)
+        status = Status.TIME if self.monitor.expired else status
         while status is Status.RUNNING:
             objective, lower_bound, check = solver.step()
             self.n_iter += 1

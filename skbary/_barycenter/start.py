@@ -4,40 +4,51 @@ from skbary._barycenter.loop import Loop
 from skbary._barycenter.settings import Guess
 from skbary._geometry.pyramid import Halving, halving_of
 from skbary._native.arrays import Floats
+from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
 from skbary._solvers.halpern.solver import Halpern
 from skbary._solvers.problem import Problem, Program
 
 #: A grid of fewer cells than this is solved from zero potentials.
 _COARSEST = 100
+#: The share of the time that the coarser grids may take. One restart takes about as long as they.
+_TIME_SHARE = 0.4
 
 
 def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halving) -> None:
     """Price the potentials of a few restarts at half the resolution, which start likewise.
 
-    If time runs out on the way, the masses of the finest grid that was reached are scored.
+    If that takes so much of the time that no restart would fit in the rest, the masses of the
+    finest grid that was reached are scored in it instead.
     """
-    masses = _descend(loop, partitions, halving)
-    if masses is not None and loop.monitor.expired:
-        loop.score(Guess(masses))
+    monitor = loop.monitor.within(_TIME_SHARE * loop.monitor.left)
+    masses = _descend(loop, partitions, halving, monitor)
+    if masses is not None and monitor.expired:
+        loop.start(Guess(masses))
 
 
-def _descend(loop: Loop, partitions: Resident[Problem], halving: Halving) -> Floats | None:
+def _descend(
+    loop: Loop, partitions: Resident[Problem], halving: Halving, monitor: Monitor
+) -> Floats | None:
     """Start `loop`, and return the coarser grid's masses, spread over its atoms."""
-    (problem, atoms, *_), settings, monitor = loop.program, loop.settings, loop.monitor
-    masses = None
+    (problem, atoms, *_), settings, masses = loop.program, loop.settings, None
     if halving.fine.size >= _COARSEST and len(halving.points) < halving.fine.size:
         partitions = partitions.map(_coarse_problem, halving)
         program = Program.of(_coarse_problem(problem, halving), partitions, halving.points, monitor)
-        coarse, coarser = Loop(program, settings, monitor), halving_of(halving.cost, halving.points)
+        coarse, coarser = (
+            Loop(program, settings, loop.monitor),
+            halving_of(halving.cost, halving.points),
+        )
         assert coarser is not None
-        masses = _descend(coarse, partitions, coarser)
+        masses = _descend(coarse, partitions, coarser, monitor)
         solver = Halpern(program, 0.0, settings.stepping, monitor)
-        if (found := coarse.explore(solver, settings.stepping.coarse_restarts)) is not None:
+        if (
+            found := coarse.explore(solver, settings.stepping.coarse_restarts, monitor)
+        ) is not None:
             masses = found
         if not monitor.expired:
             loop.price(coarse.certificate.proof.potentials.map(halving.refine, atoms))
-    monitor.stage = "×".join(map(str, halving.fine.shape))
+    loop.monitor.stage = "×".join(map(str, halving.fine.shape))
     return None if masses is None else halving.spread(masses, atoms)
 
 

@@ -54,18 +54,28 @@ class Monitor:
         return time.perf_counter() - self.start
 
     @property
+    def left(self) -> float:
+        return self.max_time - self.elapsed
+
+    @property
     def expired(self) -> bool:
         """Whether the solver should return what it has."""
         return self._cancelled.is_set() or self.elapsed >= self.max_time
 
     def __reduce__(self) -> tuple[Any, ...]:
         """On another machine, only the time that is left has a meaning."""
-        return Monitor, (0.0 if self.expired else self.max_time - self.elapsed,)
+        return Monitor, (0.0 if self.expired else self.left,)
 
     def silent(self) -> "Monitor":
         """Return a monitor on the same clock, for a solve whose records are of no interest."""
         other = Monitor(self.max_time)
         other.start, other._cancelled = self.start, self._cancelled
+        return other
+
+    def within(self, seconds: float) -> "Monitor":
+        """Return a silent monitor that expires in some seconds, or with this one."""
+        other = self.silent()
+        other.max_time = min(self.max_time, self.elapsed + seconds)
         return other
 
     def extended(self) -> "Monitor":

@@ -24,6 +24,11 @@ class Resident(ABC, Generic[Value]):
     def __len__(self) -> int:
         """Return the number of partitions."""
 
+    @property
+    def n_turns(self) -> int:
+        """How many partitions share one thread's time, as far as is known here."""
+        return 1
+
     @abstractmethod
     def map(self, task: Callable[..., Result], *args: Any) -> "Resident[Result]":
         """Run a task on each partition, and leave the results there."""
@@ -96,6 +101,10 @@ class Local(Resident[Value]):
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def n_turns(self) -> int:
+        return -(-len(self) // self._threads.count)
 
     def map(self, task: Callable[..., Result], *args: Any) -> "Local[Result]":
         def run(k: int) -> Result:

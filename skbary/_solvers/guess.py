@@ -48,8 +48,11 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
             projections.step()
             if monitor.expired:
                 break
-        tail = _NEGLIGIBLE if stage < halvings else _TAIL / factor**3
+        last = stage == halvings or monitor.expired
+        tail = _TAIL / factor**3 if last else _NEGLIGIBLE
         projections.sharpen(_heavy(projections.masses, tail))
+        if last:
+            break
     kept, masses = projections.kept, projections.masses
     # A vertex of the LP has no more atoms than the inputs together.
     heaviest = np.argsort(-masses)[: len(problem.batch.index)]

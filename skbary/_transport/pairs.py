@@ -128,7 +128,8 @@ def _solve_large(
         raise ValueError(f"A centre's masses must be finite and not all zero, got {masses}.")
     n_atoms, solved = int(np.count_nonzero(masses)), {}
     fewest = max(SPARSE_NODES[cost.pricing(batch.dim)] - n_atoms, 2)
-    for t in np.flatnonzero(batch.sizes >= fewest).tolist() if n_atoms > 1 else []:
+    large = np.flatnonzero(batch.sizes >= fewest).tolist() if n_atoms > 1 else []
+    for k, t in enumerate(large):
         plan, (first, last) = None, batch.offsets[t : t + 2]
         if start is not None:
             own = np.flatnonzero((first <= start.rows) & (start.rows < last))
@@ -136,9 +137,10 @@ def _solve_large(
                 (start.rows[own] - first, start.atoms[own], start.flows[own]) if len(own) else None
             )
         known = Start(None if hints is None else hints[t], plan)
-        solution = solve_pair(
-            batch.take([t]), cost, atoms, masses, start=known, tol=tol, monitor=monitor
-        )
+        # The first moments gain the most, so no pair may use up the others' time.
+        own_monitor = monitor and monitor.within(monitor.left / (len(large) - k))
+        pair = batch.take([t]), cost, atoms, masses
+        solution = solve_pair(*pair, start=known, tol=tol, monitor=own_monitor, needs_bound=False)
         if solution.status is not Status.ROUNDING:
             solved[t] = solution
     return solved

@@ -12,7 +12,7 @@ from skbary import BarycenterEstimator, from_images, grid
 from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Settings
 from skbary._estimators.metric import read_problem
-from skbary._parallel.monitor import Monitor
+from skbary._parallel.monitor import Monitor, Status
 from skbary._solvers.halpern.policy import Stepping
 from tests.oracles import highs_objective, rescore, synthetic
 from tests.pinned import ENLARGED
@@ -144,3 +144,16 @@ def test_auto_follows_the_size_and_the_tolerance():
 def test_the_bar_shows_the_level_and_the_gap(capsys):
     halpern(ENLARGED, bins="grid", tol=1e-2, verbose=1)
     assert "level=20×20, objective" in capsys.readouterr().err
+
+
+def test_a_start_that_runs_out_of_time_leaves_the_coarse_barycenter(optimum):
+    class Hurried(Monitor):
+        def show(self, record):  # After the first restart on the coarsest grid.
+            self.cancel()
+
+    reading, cost = read_problem(ENLARGED, "grid", "sqeuclidean")
+    problem = reading.batch, np.full(6, 1 / 6), cost, reading.batch.pool
+    solution = find_barycenter(*problem, Settings("halpern"), Hurried())
+    assert (solution.n_iter, solution.status) == (0, Status.TIME)
+    assert np.count_nonzero(solution.masses) > 50
+    assert solution.lower_bound <= optimum <= solution.objective

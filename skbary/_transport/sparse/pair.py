@@ -49,6 +49,8 @@ class Run(NamedTuple):
     monitor: Monitor
     n_threads: int
     policy: Policy
+    #: Whether a bound is wanted even once time is up, which can take a pass over all costs.
+    needs_bound: bool
 
 
 class Pair(NamedTuple):

@@ -56,7 +56,7 @@ class Pricer:
 
         Return the nodes' potentials, or None if time ran out.
         """
-        pair, (monitor, _, policy), n, m = self._pair, self._run, self._pair.n_rows, len(f)
+        pair, (monitor, _, policy, _), n, m = self._pair, self._run, self._pair.n_rows, len(f)
         # Against far fewer atoms, nearly every row has one arc and one rival to it.
         lopsided = policy.lopsided * m <= n
         if (found := self.prove(f, 2 if lopsided else policy.listed, monitor)) is None:
@@ -105,7 +105,7 @@ class Pricer:
         self, price: Callable[[slice], Cheapest], n_ends: int, monitor: Monitor
     ) -> Cheapest | None:
         """Price one side in parts that threads can share, and look at the clock before each."""
-        pair, (_, n_threads, policy) = self._pair, self._run
+        pair, (_, n_threads, policy, _) = self._pair, self._run
         n_arcs = pair.n_rows * len(pair.atoms)
         n_parts = (
             -(-n_ends // policy.part_ends)

@@ -42,7 +42,7 @@ class Simplex:
 
     def __init__(self, pair: Pair, likely: Arcs, others: Arcs, f: Floats | None, run: Run) -> None:
         """Start from the `likely` arcs in their order, some `others`, and the atoms' potentials."""
-        self._monitor, _, self._policy = run
+        self._monitor, _, self._policy, self._needs_bound = run
         self.pair = pair = pair if run.monitor.expired else pair.tabulated(run.policy.table)
         self.pricer, self._pivots = Pricer(pair, others, run), 0
         potentials = None if f is None else self.pricer.widen(f)
@@ -165,7 +165,7 @@ class Simplex:
         """Find a first bound when time is up, if that is quick or there is no other."""
         f = -self._basis.potential[self.pair.n_rows :] if self._guess is None else self._guess
         quick = self._guess is not None and self.pair.prices_at_once(self._policy)
-        if quick or self.pricer.proof.bound == -math.inf:
+        if self._needs_bound and (quick or self.pricer.proof.bound == -math.inf):
             self.pricer.prove(f, 0, Monitor())
 
 

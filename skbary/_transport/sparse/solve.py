@@ -65,6 +65,7 @@ def solve_pair(
     report: Report | None = None,
     n_threads: int = 1,
     policy: Policy = POLICY,
+    needs_bound: bool = True,
 ) -> Solution:
     """Transport one sample to a centre of the same total, to a relative gap of `tol`.
 
@@ -74,7 +75,7 @@ def solve_pair(
     monitor, live = monitor or Monitor(), np.flatnonzero(masses > 0)
     require_pair_memory(len(live), len(sample.index), sample.dim)
     pair = Pair(cost, sample.points, sample.masses, atoms[live], masses[live])
-    (f, plan), run = start or Start(), Run(monitor, n_threads, policy)
+    (f, plan), run = start or Start(), Run(monitor, n_threads, policy, needs_bound)
     f = f[live] if f is not None and np.isfinite(f[live]).all() else None
     if cost.on_line(sample):
         arcs, tol = monotone(pair), max(tol, _LINE_GAP)
@@ -104,7 +105,7 @@ def highest_potentials(sample: Batch, cost: Cost, atoms: Floats, g: Floats) -> F
 def _from_coarser(pair: Pair, f: Floats | None, tol: float, run: Run) -> Simplex:
     """Start from the solution of a pair in which the larger side, or both, have fewer points."""
     cost, points, supply, atoms, demand = pair
-    n, m, (monitor, _, policy) = len(supply), len(demand), run
+    n, m, (monitor, _, policy, _) = len(supply), len(demand), run
     if min(n, m) == 1 or n + m <= policy.coarsest:
         arcs = pair.arcs(*np.divmod(np.arange(n * m), m))
         return Simplex(pair, arcs.take(slice(0)), arcs, f, run)
