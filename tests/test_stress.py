@@ -77,6 +77,12 @@ def test_degenerate_matrices_converge(seed, params):
     assert not list(barycenters.faults(p, model))
 
 
+@pytest.mark.parametrize("seed", [3331, 4087])
+def test_huge_potentials_do_not_stall_the_first_order_solver(seed):
+    kind = problems.many_atoms, distortions.far_shared_point
+    assert trial("halpern atoms", seed, kind).outcome == "converged"
+
+
 @pytest.mark.parametrize("shape", [problems.clouds, problems.two_clouds])
 @pytest.mark.parametrize("price", [None, 0.8])
 def test_the_quick_oracles_agree_with_the_explicit_programs(shape, price):

@@ -21,7 +21,9 @@ from skbary._solvers.protocol import Check, Progress, Proposal, Verdict
 #: Entries that the steps pass over between two looks at the clock: a twentieth of a second.
 _ENTRIES_PER_CALL = 30_000_000
 #: Restarts of full length without progress, after which floating point is taken to have given out.
-_PATIENCE = 10
+_PATIENCE = 20
+#: A stalled solver takes smaller steps if infeasibility outweighs slackness by this factor.
+_LOPSIDED = 1e3
 #: The bytes for each arc and for each potential, at the peak of a restart.
 _ARC_BYTES, _POTENTIAL_BYTES = 150, 120
 
@@ -128,7 +130,11 @@ class Halpern:
         elif loss <= stake / 20:
             self._width = max(self._width * 3 // 4, policy.least_width)
         self._n_steps = min(math.ceil(policy.growth * self._n_steps), policy.most_steps)
-        if figures.primal_move > 0 and figures.dual_move > 0:
+        misplaced = self._infeasibility_cost * figures.infeasibility
+        if self._idle_restarts > 1 and misplaced > _LOPSIDED * abs(figures.slack):
+            # A step misplaces mass by the rounding of the potentials, in proportion to its size.
+            self._sigma /= 8
+        elif figures.primal_move > 0 and figures.dual_move > 0:
             # Half-way, in logarithms, to the step size at which both would have moved equally far.
             self._sigma *= np.clip(figures.primal_move / figures.dual_move, 1 / 16, 16) ** 0.25
         return True
