@@ -1,12 +1,14 @@
 """Finding each sample's nearest centre, without solving the pairs that bounds rule out."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
 
+from skbary._cluster.rivals import N_RIVALS, Rivals
 from skbary._measures.batch import Batch, Centre
-from skbary._native.arrays import Floats, Ints
+from skbary._native.arrays import Floats, Ints, offsets_of
 from skbary._native.memory import require_memory
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
@@ -25,11 +27,14 @@ class Assignment(NamedTuple):
     costs: Floats
     #: ``(n_centres, n_samples)`` lower bounds on the distances.
     lower: Floats
+    #: Present from the second pass on, where dual bounds are taken.
+    rivals: Rivals | None = None
 
-    def part(self, samples: Ints) -> "Assignment":
+    def part(self, samples: Ints, offsets: Ints) -> "Assignment":
         """Return a view of some consecutive samples."""
         run = slice(samples[0], samples[-1] + 1)
-        return Assignment(self.labels[run], self.costs[run], self.lower[:, run])
+        rivals = self.rivals and self.rivals.part(run, offsets)
+        return Assignment(self.labels[run], self.costs[run], self.lower[:, run], rivals)
 
 
 def assign(
@@ -45,18 +50,22 @@ def assign(
     """
     collection = workers.shared
     probes = [Probe.of(collection, centre) for centre in centres]
-    n_samples = len(collection.batch)
+    batch, n_samples = collection.batch, len(collection.batch)
+    keeps = known and collection.skips and any(probe.has_bounds(collection) for probe in probes)
     # The bounds as they were, their copies in the batches, and those joined.
-    size = 3 * 8 * n_samples * len(centres)
+    size = 3 * 8 * (n_samples * len(centres) + (N_RIVALS * len(batch.index) if keeps else 0))
     what = f"Assigning {n_samples:,} samples to {len(centres):,} centres"
     require_memory(size, what, "Use fewer clusters, or fit on a subset and predict in batches.")
+    if known and keeps and known.rivals is None:
+        known = known._replace(rivals=Rivals.empty(batch))
     work = pass_work(collection, probes)
     tasks = [
-        (samples, probes, known and known.part(samples), slack)
-        for samples in workers.batches(collection.batch.sizes, work)
+        (samples, probes, known and known.part(samples, batch.offsets), slack)
+        for samples in workers.batches(batch.sizes, work)
     ]
-    parts = zip(*workers.map(_assign_batch, tasks, work), strict=True)
-    return Assignment(*(np.concatenate(part, axis=-1) for part in parts))
+    *parts, rivals = zip(*workers.map(_assign_batch, tasks, work), strict=True)
+    labels, costs, lower = (np.concatenate(part, axis=-1) for part in parts)
+    return Assignment(labels, costs, lower, rivals[0] and Rivals.joined(rivals))
 
 
 def pass_work(collection: Collection, probes: Sequence[Probe]) -> float:
@@ -84,15 +93,19 @@ def _assign_batch(
 ) -> Assignment:
     known = known or _guess(collection, samples, probes)
     labels, costs, lower = known.labels.copy(), known.costs.copy(), known.lower.copy()
+    rivals, offsets = deepcopy(known.rivals), offsets_of(collection.batch.sizes[samples])
     for label, probe in enumerate(probes):
         own = np.flatnonzero(known.labels == label)
         # These costs are known, and an infinite bound keeps them from being solved again.
         lower[label, own] = np.inf
-        found, exact = probe.rivals(collection, samples, (1 + slack) * costs, lower[label])
+        duals = rivals and rivals.recall(label, offsets)
+        found, exact = probe.rivals(collection, samples, (1 + slack) * costs, lower[label], duals)
         lower[label, own] = collection.cost.distances(known.costs[own])
         better = (exact < costs[found]) | ((exact == costs[found]) & (label < labels[found]))
         labels[found[better]], costs[found[better]] = label, exact[better]
-    return Assignment(labels, costs, lower)
+        if rivals and duals:
+            rivals.keep(label, duals, lower, labels)
+    return Assignment(labels, costs, lower, rivals)
 
 
 def _guess(collection: Collection, samples: Ints, probes: Sequence[Probe]) -> Assignment:

@@ -16,7 +16,7 @@ from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._search.floor import ProductFloor, floor_of
-from skbary._search.gibbs import GridGibbs, Layout
+from skbary._search.gibbs import GridGibbs, Layout, axes_pay
 from skbary._solvers.entropic import Projections
 
 #: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
@@ -103,11 +103,12 @@ def _projections(
 ) -> Projections | None:
     """Set up the projections along a grid's axes or through a table, if either is small enough."""
     used = np.bincount(batch.index, minlength=len(batch.pool)) > 0
-    n_used, layout = int(used.sum()), Layout.of(batch, cost, atoms)
+    n_used = int(used.sum())
     if not to_beat < np.inf:
         return None
     # A table that all samples share goes through BLAS, several times faster than one pair's.
-    if layout is not None and layout.pays(n_used * len(atoms) / 16) and len(atoms) <= layout.size:
+    layout = Layout.of(batch, cost, atoms) if axes_pay(cost, n_used * len(atoms) / 16) else None
+    if layout is not None and len(atoms) <= layout.size:
         fits = layout.size * len(batch) <= MAX_ENTRIES
         return GridProjections(batch, weights, layout, to_beat) if fits and to_beat > 0 else None
     largest = max(n_used * len(atoms), n_used * len(batch), len(atoms) * len(batch))

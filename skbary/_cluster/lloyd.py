@@ -97,7 +97,7 @@ class _State:
 
         The sample brings a copy of its centre along, so the inertia stays as it is.
         """
-        labels, costs, _ = self.assignment
+        labels, costs, *_ = self.assignment
         sizes = self.sizes()
         self.refilled = set()
         for label in np.flatnonzero(sizes == 0).tolist():
@@ -113,7 +113,7 @@ class _State:
 
     def move_centres(self, rule: UpdateRule) -> None:
         """Solve the clusters that have changed or were solved more loosely, largest first."""
-        labels, costs, lower = self.assignment
+        labels, costs, lower, _ = self.assignment
         workers, sizes = self.workers, self.sizes()
         loads = np.bincount(labels, workers.shared.batch.sizes, len(sizes))
         due = (sizes > 0) & (self.tols > rule.settings.tol)

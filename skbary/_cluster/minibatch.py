@@ -76,7 +76,7 @@ def first_step(
 def take_step(workers: Workers[Collection], summary: Summary, rule: UpdateRule) -> Step:
     """Assign a batch, and move each centre towards the barycenter of its members."""
     weights, totals = workers.shared.weights, summary.totals
-    centres, (labels, costs, _) = reach_all(workers, summary.centres, rule)
+    centres, (labels, costs, *_) = reach_all(workers, summary.centres, rule)
     mean_cost = float(np.average(costs, weights=weights))
     refilled = _refill(labels, weights * costs, totals)
     won = np.bincount(labels, weights, len(centres)).astype(np.float64)

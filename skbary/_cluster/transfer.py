@@ -23,7 +23,7 @@ def transfer_slack(collection: Collection, n_clusters: int) -> float:
 
 def transferred(collection: Collection, assignment: Assignment, slack: float) -> Assignment:
     """Return the assignment after all transfers, given one that was made with this `slack`."""
-    labels, costs, lower = assignment
+    labels, costs, lower, _ = assignment
     weights, everyone = collection.weights, np.arange(len(labels))
     totals = np.bincount(labels, weights, len(lower))
     others = np.maximum(lower, 0) ** 2 if collection.cost.squared else lower.copy()
@@ -35,4 +35,4 @@ def transferred(collection: Collection, assignment: Assignment, slack: float) ->
     moves = moves[rivals[moves] * shares[targets[moves], moves] * rest[moves] < costs[moves]]
     labels, costs = labels.copy(), costs.copy()
     labels[moves], costs[moves] = targets[moves], rivals[moves]
-    return Assignment(labels, costs, lower.copy())
+    return assignment._replace(labels=labels, costs=costs, lower=lower.copy())

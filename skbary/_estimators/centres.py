@@ -154,7 +154,7 @@ class CentreEstimator(
     def _assign(self, batch: Batch, cost: Cost) -> tuple[Ints, Floats]:
         """Return each sample's nearest centre, and the cost to it."""
         with start_workers(Collection.of(batch, cost, skips=self._skips), self.n_jobs) as workers:
-            labels, costs, _ = assign(workers, list(map(Centre, self._atoms, self._masses)), None)
+            labels, costs, *_ = assign(workers, list(map(Centre, self._atoms, self._masses)), None)
         return labels.astype(np.int32), costs
 
     def _label(self, readings: Iterator[tuple[Reading, Cost]]) -> tuple[Ints, Floats, Bools]:

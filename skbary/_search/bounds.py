@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._geometry.costs import Cost
+from skbary._geometry.transform import CTransform
 from skbary._measures.batch import Batch, Centre
-from skbary._native.arrays import EPS, Floats, aligned_zeros, pad, padded
-from skbary._search.gibbs import GridGibbs, Layout
+from skbary._native.arrays import EPS, Bools, Floats, Ints, aligned_zeros, offsets_of, pad, padded
+from skbary._search.gibbs import GridGibbs, Layout, axes_pay
 from skbary._search.sinkhorn import MAX_STAGES, SHARPNESS, STEPS, Scratch, bound_samples
 from skbary._transport.sparse.solve import require_pair_memory
 
@@ -28,7 +29,8 @@ class Bounds(NamedTuple):
     """A lower bound on each sample's cost, and the atoms' potentials that gave it."""
 
     values: Floats
-    #: For a sample whose bound stays below its goal, they depend on nothing but the pair.
+    #: For a sample whose bound stays below its goal, they depend on nothing but the pair. They
+    #: are NaN where the steps started from old ones, which must not reach an exact cost's rounding.
     potentials: Floats
 
     @classmethod
@@ -36,48 +38,108 @@ class Bounds(NamedTuple):
         return cls(np.full(len(batch), -np.inf), np.zeros((len(batch), len(centre.masses))))
 
 
-def dual_bounds(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
-    """Bound the costs from a trimmed centre to the samples, each until it passes its goal."""
+def rows_of(offsets: Ints, samples: Ints) -> Ints:
+    """Return the rows of the chosen samples, one sample after another."""
+    sizes = offsets[samples + 1] - offsets[samples]
+    return np.asarray(
+        (offsets[samples + 1] - sizes.cumsum()).repeat(sizes) + np.arange(sizes.sum())
+    )
+
+
+class Duals(NamedTuple):
+    """Potentials of the points of some samples, towards one centre."""
+
+    #: Which samples have any.
+    known: Bools
+    values: Floats
+    offsets: Ints
+
+    @classmethod
+    def unknown(cls, offsets: Ints) -> "Duals":
+        return cls(np.zeros(len(offsets) - 1, dtype=bool), np.zeros(offsets[-1]), offsets)
+
+    def take(self, samples: Ints) -> "Duals":
+        offsets = offsets_of(self.offsets[samples + 1] - self.offsets[samples])
+        return Duals(self.known[samples], self.values[rows_of(self.offsets, samples)], offsets)
+
+    def put(self, samples: Ints, values: Floats) -> None:
+        self.known[samples], self.values[rows_of(self.offsets, samples)] = True, values
+
+
+def dual_bounds(
+    batch: Batch, cost: Cost, centre: Centre, goals: Floats, duals: Duals | None = None
+) -> Bounds:
+    """Bound the costs from a trimmed centre to the samples, each until it passes its goal.
+
+    Any `duals` that are known are tried first, and the best potentials are left there.
+    """
     # Bounds on a pair that cannot then be solved would only delay its refusal.
     require_pair_memory(len(centre.masses), int(batch.sizes.max()), batch.dim)
     bounds, arcs = Bounds.trivial(batch, centre), batch.sizes * len(centre.masses)
+    duals = duals or Duals.unknown(batch.offsets)
     tabled, layout = arcs <= MAX_ENTRIES, Layout.of(batch, cost, centre.atoms)
+    groups: list[tuple[Ints, Layout | None]] = []
     if layout is not None:
-        tabled &= ~layout.pays(arcs)
-        for samples in layout.runs(np.flatnonzero(layout.pays(arcs))):
-            found = _bound_on_grid(batch.take(samples), layout, centre, goals[samples])
-            bounds.values[samples], bounds.potentials[samples] = found
+        tabled &= ~axes_pay(cost, arcs)
+        groups += [(run, layout) for run in layout.runs(np.flatnonzero(axes_pay(cost, arcs)))]
     if tabled.any():
-        rest = batch if tabled.all() else batch.take(np.flatnonzero(tabled))
-        found = _bound_by_tables(rest, cost, centre, goals[tabled])
-        bounds.values[tabled], bounds.potentials[tabled] = found
+        groups.append((np.flatnonzero(tabled), None))
+    for samples, grid in groups:
+        part = batch if len(samples) == len(batch) else batch.take(samples)
+        own = duals.take(samples)
+        if grid is None:
+            found = _bound_by_tables(part, cost, centre, goals[samples], own)
+        else:
+            found = _bound_on_grid(part, grid, centre, goals[samples], own)
+        bounds.values[samples], bounds.potentials[samples] = found
+        duals.put(samples, np.where(np.isfinite(own.values), own.values, 0.0))
     return bounds
 
 
-def _bound_by_tables(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
+def _bound_by_tables(
+    batch: Batch, cost: Cost, centre: Centre, goals: Floats, duals: Duals
+) -> Bounds:
     bounds, demand, height = Bounds.trivial(batch, centre), pad(centre.masses), batch.sizes.max()
     at_rows, at_atoms = aligned_zeros(2, padded(height)), aligned_zeros(4, len(demand))
     scratch = Scratch(aligned_zeros(height, len(demand)), *at_rows, *at_atoms)
     for first, last, table, index in cost.blocks(batch, centre.atoms, MAX_ENTRIES):
         offsets, run = batch.offsets[first : last + 1], slice(first, last)
-        pairs = table, index, batch.masses[offsets[0] : offsets[-1]], offsets - offsets[0], demand
-        bound_samples(*pairs, goals[run], scratch, bounds.values[run], bounds.potentials[run])
+        rows = slice(offsets[0], offsets[-1])
+        pairs = table, index, batch.masses[rows], offsets - offsets[0], demand
+        out = bounds.values[run], bounds.potentials[run], duals.values[rows]
+        bound_samples(*pairs, goals[run], duals.known[run], scratch, *out)
+    bounds.potentials[duals.known] = np.nan
     return bounds
 
 
-def _bound_on_grid(batch: Batch, layout: Layout, centre: Centre, goals: Floats) -> Bounds:
-    """Take the stages of `bound_samples` for all samples at once, one axis at a time."""
+def _bound_on_grid(
+    batch: Batch, layout: Layout, centre: Centre, goals: Floats, duals: Duals
+) -> Bounds:
+    """Take the stages of `bound_samples` for all samples at once, one axis at a time.
+
+    Old potentials get one c-transform and no steps, since the simplex needs the cold ones anyway.
+    """
     bounds = Bounds.trivial(batch, centre)
-    supplies, left = layout.fields(batch), np.arange(len(batch))
+    if len(warm := np.flatnonzero(duals.known)):
+        part, g = batch.take(warm), duals.take(warm).values
+        values = _dual_values(part, centre, layout.cost.c_transform(part, centre.atoms), g)
+        bounds.values[warm] = np.where(values > goals[warm], values, -np.inf)
+    if len(left := np.flatnonzero(bounds.values == -np.inf)) == 0:
+        return bounds
+    batch = batch.take(left)
+    supplies = layout.fields(batch)
     demand = np.bincount(layout.atoms, centre.masses, layout.size)[None, :].astype(np.float64)
     blur, at_atoms = FIRST_MOVE**layout.cost.power * layout.diameter, np.ones_like(supplies)
     for _ in range(MAX_STAGES):
         GridGibbs(layout, blur).sinkhorn(supplies, demand, at_atoms, STEPS)
-        potentials = -blur * np.log(at_atoms[:, layout.atoms])
-        values = _dual_values(batch, layout.cost, centre, potentials)
+        potentials = np.ascontiguousarray(-blur * np.log(at_atoms[:, layout.atoms]))
+        transform = layout.cost.c_transform(batch, centre.atoms)
+        g = transform.to_rows(potentials).values
+        values = _dual_values(batch, centre, transform, g)
         better = values > bounds.values[left]
         bounds.values[left[better]] = values[better]
         bounds.potentials[left[better]] = potentials[better]
+        duals.put(left[better], g[better.repeat(batch.sizes)])
         stay = np.flatnonzero((values <= goals[left]) & (SHARPNESS * blur > values))
         if len(stay) == 0:
             break
@@ -86,10 +148,8 @@ def _bound_on_grid(batch: Batch, layout: Layout, centre: Centre, goals: Floats) 
     return bounds
 
 
-def _dual_values(batch: Batch, cost: Cost, centre: Centre, potentials: Floats) -> Floats:
-    """Return the bound that some potentials of the atoms give, less its rounding error."""
-    transform = cost.c_transform(batch, centre.atoms)
-    g = transform.to_rows(np.ascontiguousarray(potentials)).values
+def _dual_values(batch: Batch, centre: Centre, transform: CTransform, g: Floats) -> Floats:
+    """Return the bound that some potentials of the points give, less its rounding error."""
     at_atoms, at_rows = transform.to_atoms(g).values * centre.masses, g * batch.masses
     starts = batch.offsets[:-1]
     sizes = np.abs(at_atoms).sum(axis=1) + np.maximum.reduceat(np.abs(g), starts)

@@ -25,6 +25,13 @@ PRODUCTS_PER_ENTRY = 4
 RUN_CELLS = 2**18
 
 
+def axes_pay(cost: Cost, entries: Any) -> Any:
+    """Tell whether the cost has axes, and products along them beat a table of so many entries."""
+    if not isinstance(cost, GridCost):
+        return False
+    return math.prod(cost.grid.shape) * sum(cost.grid.shape) < PRODUCTS_PER_ENTRY * entries
+
+
 class Layout(NamedTuple):
     """Where on a grid the bins of some histograms and some atoms are."""
 
@@ -51,10 +58,6 @@ class Layout(NamedTuple):
         """The cost from corner to corner."""
         corners = np.array([axis[[0, -1]] for axis in self.cost.grid.axes]).T
         return float(self.cost.evaluate(corners, corners)[0, 1])
-
-    def pays(self, entries: Any) -> Any:
-        """Tell whether the products along the axes beat a table of so many entries."""
-        return self.size * sum(self.cost.grid.shape) < PRODUCTS_PER_ENTRY * entries
 
     def runs(self, samples: Ints) -> Iterator[Ints]:
         """Cut some samples into runs whose fields stay in cache."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Bools, Floats, Ints
-from skbary._search.bounds import Bounds, dual_bounds
+from skbary._search.bounds import Bounds, Duals, dual_bounds
 from skbary._search.collection import Collection
 from skbary._search.floor import MANY_DIMENSIONS
 from skbary._search.sketch import Sketch
@@ -15,8 +15,9 @@ from skbary._search.sketch import Sketch
 #: that might tie is solved, and skipping never changes a result.
 MARGIN = 1e-8
 
-#: Arcs in a pair below which the simplex is as quick as a dual bound.
-DUAL_ARCS = 300
+#: Arcs in a pair below which the simplex is as quick as a dual bound, and the same in many
+#: dimensions, where a bound also spares the pair its exact table.
+DUAL_ARCS, FLOOR_ARCS = 2000, 300
 
 #: Arcs in a pair from which a bound's potentials save the simplex more time than they take.
 WARM_ARCS = 15_000
@@ -44,27 +45,37 @@ class Probe(NamedTuple):
             return np.full(len(samples), -np.inf)
         return collection.sketch.distances(collection.cost, self.sketch, samples)
 
-    def bounds(self, collection: Collection, samples: Ints, goals: Floats) -> Bounds | None:
-        """Return closer bounds on the costs, unless solving the pairs is about as quick."""
-        batch, cost = collection.batch, collection.cost
+    def has_bounds(self, collection: Collection) -> bool:
+        """Tell whether dual bounds are quicker than solving the pairs."""
+        batch = collection.batch
         arcs = len(self.centre.masses) * len(batch.index) / len(batch)
-        if len(samples) == 0 or arcs < DUAL_ARCS or cost.on_line(batch):
+        least = FLOOR_ARCS if batch.dim >= MANY_DIMENSIONS else DUAL_ARCS
+        return arcs >= least and not collection.cost.on_line(batch)
+
+    def bounds(
+        self, collection: Collection, samples: Ints, goals: Floats, duals: Duals | None = None
+    ) -> Bounds | None:
+        """Return closer bounds on the costs, unless solving the pairs is about as quick."""
+        if len(samples) == 0 or not self.has_bounds(collection):
             return None
-        return dual_bounds(batch.take(samples), collection.floor, self.centre, goals)
+        batch = collection.batch.take(samples)
+        return dual_bounds(batch, collection.floor, self.centre, goals, duals)
 
     def costs(self, collection: Collection, samples: Ints, known: Floats | None = None) -> Floats:
         """Return the exact costs, given the potentials of any bounds that stayed below their goals.
 
-        Whether a pair starts warm depends on the pair alone, and so even the rounding does.
+        A pair's start depends on the pair alone, and so even the rounding does. A row of NaN in
+        `known` stands for none.
         """
         warm = self._starts_warm(collection, samples)
         if not warm.any():
             return collection.costs(self.centre, samples)
-        if known is None:
-            batch, goals = collection.batch.take(samples[warm]), np.full(warm.sum(), np.inf)
-            hints = dual_bounds(batch, collection.cost, self.centre, goals).potentials
-        else:
-            hints = known[warm]
+        hints = np.full((warm.sum(), len(self.centre.masses)), np.nan)
+        hints = hints if known is None else known[warm]
+        if (missing := np.isnan(hints[:, 0])).any():
+            batch = collection.batch.take(samples[warm][missing])
+            goals = np.full(len(batch), np.inf)
+            hints[missing] = dual_bounds(batch, collection.cost, self.centre, goals).potentials
         costs = np.empty(len(samples))
         costs[warm] = collection.costs(self.centre, samples[warm], hints)
         costs[~warm] = collection.costs(self.centre, samples[~warm])
@@ -78,12 +89,18 @@ class Probe(NamedTuple):
         return sizes * len(self.centre.masses) >= WARM_ARCS
 
     def rivals(
-        self, collection: Collection, samples: Ints, costs: Floats, lower: Floats
+        self,
+        collection: Collection,
+        samples: Ints,
+        costs: Floats,
+        lower: Floats,
+        duals: Duals | None = None,
     ) -> tuple[Ints, Floats]:
         """Find the samples that may cost no more here than their present `costs`.
 
         Returns their positions in `samples` and their exact costs. The bounds on the distances in
         `lower` are used, and raised in place to what has been learnt. An infinite one rules out.
+        The samples' `duals` are used and improved in the same way.
         """
         cost, left, potentials = collection.cost, np.flatnonzero(lower < np.inf), None
         if collection.skips:
@@ -92,10 +109,15 @@ class Probe(NamedTuple):
             left = left[lower[left] <= reach[left]]
             lower[left] = np.maximum(lower[left], self.floors(collection, samples[left]))
             left = left[lower[left] <= reach[left]]
-            if (bounds := self.bounds(collection, samples[left], goals[left])) is not None:
+            tried = duals and duals.take(left)
+            if (bounds := self.bounds(collection, samples[left], goals[left], tried)) is not None:
+                close = bounds.values <= goals[left]
+                if duals and tried:
+                    duals.put(left, tried.values)
+                    # A pair that no bound ruled out will likely be solved again, from a cold one.
+                    duals.known[left[close]] = False
                 floors = np.maximum(bounds.values, 0) if cost.movable else bounds.values
                 lower[left] = np.maximum(lower[left], cost.distances(floors))
-                close = bounds.values <= goals[left]
                 left, potentials = left[close], bounds.potentials[close]
         exact = self.costs(collection, samples[left], potentials)
         lower[left] = cost.distances(exact)

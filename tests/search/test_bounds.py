@@ -11,7 +11,7 @@ from skbary._geometry.norms import NORMS
 from skbary._measures.batch import Centre
 from skbary._search.bounds import dual_bounds
 from skbary._search.floor import ProductFloor, floor_of
-from skbary._search.gibbs import Layout
+from skbary._search.gibbs import axes_pay
 from skbary._search.sketch import Sketch
 from tests.oracles import batch_of, rescore, synthetic
 
@@ -84,7 +84,7 @@ def test_dual_bounds_along_the_axes_of_an_uneven_grid(metric, shape):
     reading, cost = read_problem(X, bins, metric)
     centre, *measures = map(reading.batch.sample, range(len(X)))
     batch = reading.batch.take(range(1, len(X)))
-    assert Layout.of(batch, cost, bins).pays(len(bins) ** 2)
+    assert axes_pay(cost, len(bins) ** 2)
     exact = np.array([rescore([m], *centre, metric=metric) for m in measures])
     check_bounds(batch, cost, Centre(*centre), exact)
 
