@@ -55,7 +55,14 @@ class NormCost(Cost):
         if self.power == 2 and min(len(points), len(atoms), points.shape[1]) >= _PRODUCT_SIDE:
             table = squared_distances(points, atoms)
             return np.sqrt(table, out=table) if self.root else table
-        return np.asarray(cdist(points, atoms, self.name))
+        if points.shape[1] >= _PRODUCT_SIDE:  # With fewer axes, vectors over the atoms are faster.
+            return np.asarray(cdist(points, atoms, self.name))
+        costs, points = (
+            np.empty((len(points), len(atoms))),
+            np.require(points, np.float64, ["C", "W"]),
+        )
+        _tabulate(points, np.array(atoms.T, np.float64, order="C"), self.power == 2, costs)
+        return np.sqrt(costs, out=costs) if self.root else costs
 
     def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:
         costs = np.empty(len(rows))
@@ -99,6 +106,20 @@ NORMS = {
         NormCost("cityblock", power=1, root=False),
     )
 }
+
+
+@kernel
+def _tabulate(points: Floats, axes: Floats, square: bool, costs: Floats) -> None:
+    """``costs[j, i] = Σ |points[j] − axes[:, i]|``, of squares if `square`."""
+    atoms = range(np.uint64(axes.shape[1]))
+    for j in range(np.uint64(len(points))):
+        for i in atoms:
+            costs[j, i] = 0.0
+        for axis in range(np.uint64(len(axes))):
+            x = points[j, axis]
+            for i in atoms:
+                apart = x - axes[axis, i]
+                costs[j, i] += apart * apart if square else abs(apart)
 
 
 @kernel

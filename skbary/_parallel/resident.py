@@ -113,6 +113,8 @@ class Local(Resident[Value]):
         return Local(self._threads.map(run, range(len(self.values))), self._threads)
 
     def sum(self, task: Callable[..., Any], *args: Any) -> Any:
+        if len(self.values) == 1:  # A small solve is hundreds of these calls, and little else.
+            return task(self.values[0], *[a.values[0] if type(a) is Local else a for a in args])
         return reduce(add, self.map(task, *args).values)
 
     def join(self, task: Callable[..., Result], *args: Any) -> "Local[Result]":
