@@ -1,6 +1,7 @@
 """Costs that are a hair too low and many times quicker, for bounds in many dimensions."""
 
 from collections.abc import Iterator
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from skbary._native.arrays import EPS, Floats, aligned_zeros, padded
 
 #: From this dimension on, a table takes longer than a bound on it.
 MANY_DIMENSIONS = 24
+
+#: The most products that a run of queries shares: 64 MiB.
+SHARED_PRODUCTS = 2**24
 
 _SINGLE = np.finfo(np.float32)
 
@@ -43,22 +47,36 @@ class ProductFloor(Cost):
         self.places = np.zeros(len(batch.pool) if batch.on_bins else 0, dtype=np.int64)
         if batch.on_bins:
             self.places[batch.index] = index
+        # The products of some atoms with all bins, by the bytes of the atom.
+        self._shared: dict[bytes, Any] = {}
+
+    def sharing(self, queries: Batch) -> "ProductFloor":
+        """Return this cost, with the products of the queries' commonest points taken only once."""
+        if self.bins is None or not queries.on_bins or len(queries) < 2:
+            return self
+        counts, floor = np.bincount(queries.index), copy(self)
+        common = np.argsort(-counts, kind="stable")[: SHARED_PRODUCTS // len(self.bins)]
+        atoms = queries.points_of(common[counts[common] > 0])
+        keys = (atom.tobytes() for atom in atoms)
+        floor._shared = dict(zip(keys, self._products(self.bins, atoms), strict=True))
+        return floor
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
-        table = self._table(self._lifted(points), atoms)
+        table = self._table(self._products(self._lifted(points), atoms), atoms.shape[1])
         return self.exact.table(points, atoms) if table is None else table[:, : len(atoms)]
 
     def blocks(self, batch: Batch, atoms: Floats, entries: int = BLOCK_ENTRIES) -> Iterator[Block]:
         if self.bins is not None:
             index = self.places[batch.index]
             used = np.bincount(index, minlength=len(self.bins)) > 0
-            lifted = self.bins
+            bins: Any = slice(None)
             if used.mean() < 0.75:  # Otherwise picking the bins out takes longer than it saves.
-                lifted, index = lifted[used], (used.cumsum() - 1)[index]
-            fits = len(lifted) * len(atoms) <= entries
-            if fits and (table := self._table(lifted, atoms)) is not None:
-                yield Block(0, len(batch), table, index)
-                return
+                bins, index = np.flatnonzero(used), (used.cumsum() - 1)[index]
+            if len(used[bins]) * len(atoms) <= entries:
+                table = self._table(self._bin_products(bins, atoms), batch.dim)
+                if table is not None:
+                    yield Block(0, len(batch), table, index)
+                    return
         yield from super().blocks(batch, atoms, entries)
 
     def _placed(self, points: Floats) -> Floats:
@@ -77,18 +95,33 @@ class ProductFloor(Cost):
             lifted[:, dim] = squares * (1 - 2 * (dim + 8) * float(_SINGLE.eps)) - _SINGLE.tiny**0.5
         return lifted
 
-    def _table(self, lifted: Any, atoms: Floats) -> Floats | None:
-        others, table = self._lifted(atoms), aligned_zeros(len(lifted), padded(len(atoms)))
-        table[:, len(atoms) :], costs = np.inf, table[:, : len(atoms)]
+    def _products(self, lifted: Any, atoms: Floats) -> Any:
+        """Return a row for each atom, with its squared distances to the lifted points."""
+        others = self._lifted(atoms)
         with np.errstate(all="ignore"):
-            others = np.hstack([-2 * others[:, :-2], others[:, [-1, -2]]])
-            products = lifted @ others.T
+            return np.hstack([-2 * others[:, :-2], others[:, [-1, -2]]]) @ lifted.T
+
+    def _bin_products(self, bins: Any, atoms: Floats) -> Any:
+        """Return `_products` for the chosen bins, looking up the rows that are shared."""
+        assert self.bins is not None
+        if not self._shared:
+            return self._products(self.bins[bins], atoms)
+        rows = [self._shared.get(atom.tobytes()) for atom in atoms]
+        missing = atoms[[row is None for row in rows]]
+        others = iter(self._products(self.bins[bins], missing) if len(missing) else ())
+        return np.array([next(others) if row is None else row[bins] for row in rows])
+
+    def _table(self, products: Any, dim: int) -> Floats | None:
+        n_atoms, n_points = products.shape
+        table = aligned_zeros(n_points, padded(n_atoms))
+        table[:, n_atoms:], costs = np.inf, table[:, :n_atoms]
+        with np.errstate(all="ignore"):
             scale = np.square(self.unit) / (2 if self.exact.name == "cosine" else 1)
             if not np.isfinite(scale * products.sum()):
                 return None
         if self.exact.name == "cosine":
-            products -= 8 * EPS * atoms.shape[1] / scale  # The exact cost's own rounding.
-        np.multiply(np.maximum(products, 0, out=products), scale, out=costs, dtype=np.float64)
+            products -= 8 * EPS * dim / scale  # The exact cost's own rounding.
+        np.multiply(np.maximum(products, 0, out=products).T, scale, out=costs, dtype=np.float64)
         if self.exact.name == "euclidean":
             np.sqrt(costs, out=costs)
         return table

@@ -1,7 +1,7 @@
 """The nearest samples to each of some queries, solving few pairs and keeping no table of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from skbary._native.arrays import Floats, Ints
 from skbary._native.memory import require_memory
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
+from skbary._search.floor import ProductFloor
 from skbary._search.probe import Probe, beyond
 
 #: Costs that agree to this share differ by rounding alone, and are a tie.
@@ -94,6 +95,9 @@ def nearest(
 
 def _search_run(collection: Collection, run: Ints, queries: Batch | None, count: int) -> Neighbours:
     everyone, found = np.arange(len(collection.batch)), []
+    if isinstance(collection.floor, ProductFloor):
+        asking = collection.batch.take(run) if queries is None else queries
+        collection = replace(collection, floor=collection.floor.sharing(asking))
     for at, own in enumerate(run):
         if queries is None:
             query, samples = collection.batch.sample(own), np.delete(everyone, own)

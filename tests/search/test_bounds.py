@@ -98,3 +98,24 @@ def test_a_floor_is_below_the_cost_of_near_and_far_points(metric, scale):
     for atoms in points, points * (1 + 1e-9), points[:5] * 1e30:
         assert np.all(floor.table(points, atoms) <= cost.table(points, atoms))
     assert floor.table(points, points).sum() > 0.99 * cost.table(points, points).sum()
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cosine"])
+def test_a_floor_shares_products_among_queries(metric, monkeypatch):
+    rng = np.random.default_rng(0)
+    words, X = rng.normal(size=(90, 30)), rng.poisson(0.3, (12, 90))
+    reading, cost = read_problem(X, words, metric)
+    batch, multiplied, products = reading.batch, [], ProductFloor._products
+    floor = floor_of(batch, cost).sharing(batch.take([0, 1]))
+    monkeypatch.setattr(
+        ProductFloor, "_products", lambda *a: multiplied.append(len(a[2])) or products(*a)
+    )
+    for query in 0, 1, 2:
+        atoms = batch.sample(query)[0]
+        for part in batch, batch.take([5]):
+            [block] = floor.blocks(part, atoms)
+            found = block.table[block.index, : len(atoms)]
+            exact = cost.table(part.pool[part.index], atoms)
+            assert np.all(found <= exact)
+            assert_allclose(found, exact, rtol=1e-3, atol=1e-9)
+    assert multiplied == 2 * [np.count_nonzero(X[2] * (X[0] + X[1] == 0))]
