@@ -49,7 +49,7 @@ def assign(
     The bounds come out exact where they are within the share `slack` of a sample's cost.
     """
     collection = workers.shared
-    probes = [Probe.of(collection, centre) for centre in centres]
+    probes = Probe.of_each(collection, centres)
     batch, n_samples = collection.batch, len(collection.batch)
     keeps = known and collection.skips and any(probe.has_bounds(collection) for probe in probes)
     # The bounds as they were, their copies in the batches, and those joined.

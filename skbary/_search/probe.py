@@ -1,5 +1,6 @@
 """Comparing one distribution with many samples: by sketches, by dual bounds, and then exactly."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,14 @@ class Probe(NamedTuple):
 
     @classmethod
     def of(cls, collection: Collection, centre: Centre) -> "Probe":
-        centre = centre.trimmed()
-        return cls(centre, None if collection.sketch is None else collection.sketch.like(centre))
+        return cls.of_each(collection, [centre])[0]
+
+    @classmethod
+    def of_each(cls, collection: Collection, centres: Sequence[Centre]) -> list["Probe"]:
+        """Sketch the centres together, which for small ones takes as long as one alone."""
+        centres = [centre.trimmed() for centre in centres]
+        sketch = collection.sketch and collection.sketch.like(*centres)
+        return [cls(centre, sketch and sketch.part(at)) for at, centre in enumerate(centres)]
 
     def floors(self, collection: Collection, samples: Ints) -> Floats:
         """Return the cheapest lower bounds on the distances to the chosen samples."""

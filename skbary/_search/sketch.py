@@ -43,10 +43,13 @@ class Sketch:
         turns = batch.dim == 2 and cost.average != "median" and batch.sizes.mean() > SKETCH_SIZE / 2
         return cls._of(batch, batch.pool[batch.index[0]], ROTATIONS if turns else 1)
 
-    def like(self, centre: Centre) -> "Sketch":
-        """Sketch one more distribution, for comparison with these."""
-        batch = Batch.of_clouds([centre.atoms], [centre.masses])
+    def like(self, *centres: Centre) -> "Sketch":
+        """Sketch more distributions, for comparison with these."""
+        batch = Batch.of_clouds([c.atoms for c in centres], [c.masses for c in centres])
         return self._of(batch, self.origin, self.means.shape[1])
+
+    def part(self, sample: int) -> "Sketch":
+        return Sketch(self.means[sample : sample + 1], self.origin, self.extent)
 
     @classmethod
     def _of(cls, batch: Batch, origin: Floats, n_frames: int) -> "Sketch":
