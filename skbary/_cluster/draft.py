@@ -32,9 +32,12 @@ NEGLIGIBLE = 1e-3
 #: The most entries in one table, and the most bins in use for each one that a mean sample fills.
 MAX_ENTRIES, MAX_SPARSITY = 2**24, 30
 
-#: In many dimensions all costs are alike, so a draft takes more stages. It starts from two lists
-#: of `SHORTLIST` words, and ends with at most this many for each point of a mean sample.
-WORD_STAGES, SHORTLIST, WORDS_PER_POINT = 6, 400, 2
+#: In many dimensions all costs are alike, so a draft takes more stages. It ends with at most
+#: this many words for each point of a mean sample.
+WORD_STAGES, WORDS_PER_POINT = 6, 2
+
+#: It starts from two lists of as many words as it ends with, within these limits.
+SHORTLIST = 200, 400
 
 
 class Draft(NamedTuple):
@@ -69,8 +72,9 @@ def draft_masses(
     """
     n_stages, most, listed = STAGES, len(atoms), np.arange(len(atoms))
     if (floor := floor_of(batch, cost)) is not cost:
-        cost, listed = floor, _shortlist(batch, weights, floor, atoms)
         n_stages, most = WORD_STAGES, int(WORDS_PER_POINT * batch.sizes.mean())
+        length = int(np.clip(most, *SHORTLIST))
+        cost, listed = floor, _shortlist(batch, weights, floor, atoms, length)
     projections = _projections(batch, weights, cost, atoms[listed], to_beat)
     if projections is None:
         return None
@@ -89,13 +93,13 @@ def draft_masses(
     return Draft(Centre(atoms, masses), projections.potentials(heavy))
 
 
-def _shortlist(batch: Batch, weights: Floats, cost: Cost, atoms: Floats) -> Ints:
+def _shortlist(batch: Batch, weights: Floats, cost: Cost, atoms: Floats, length: int) -> Ints:
     """Return the words that may matter: those near the mean, and those nearest to heavy bins."""
     pooled = batch.pooled_masses(weights)
     used = np.flatnonzero(pooled)
-    heavy = used[np.argsort(-pooled[used], kind="stable")[:SHORTLIST]]
+    heavy = used[np.argsort(-pooled[used], kind="stable")[:length]]
     costs = cost.table(atoms, np.vstack([pooled[used] @ batch.pool[used], batch.pool[heavy]]))
-    return np.union1d(costs[:, 0].argsort(kind="stable")[:SHORTLIST], costs[:, 1:].argmin(axis=0))
+    return np.union1d(costs[:, 0].argsort(kind="stable")[:length], costs[:, 1:].argmin(axis=0))
 
 
 def _projections(
