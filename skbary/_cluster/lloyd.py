@@ -58,6 +58,8 @@ def lloyd(
         labels_moved = state.reassign(slack) or state.may_transfer(slack)
         if fallback is not None and state.inertia > before:
             state, slack = fallback, 0.0
+            report(state.inertia)
+            continue  # That transfers gain nothing does not mean that drafts do.
         report(state.inertia)
         # An exact iteration takes as long as many on drafts, and must gain as much as those would.
         least = tol * abs(before) * (SOLVE_PAIRS / DRAFT_PAIRS if finishing and drafts else 1)
