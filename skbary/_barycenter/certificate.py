@@ -1,6 +1,7 @@
 """The best bounds that have been proven. Costs are read afresh, and no proposal is trusted."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -118,13 +119,11 @@ def _cost_of_atom(part: Part, atom: int) -> float:
 
 def _least_cost(part: Part) -> float:
     """Return what the rows pay at the least. Among many atoms, that is not worth a pricing."""
-    if part.cost.nonnegative and len(part.atoms) > _MANY_ATOMS:
-        return 0.0
-    try:
-        lowest = part.pricer.to_rows(_zeros(part)).values
-    except Overdue:
-        return 0.0 if part.cost.nonnegative else -math.inf
-    return _mean(part, lowest - _ALLOWANCE * np.abs(lowest))
+    if len(part.atoms) <= _MANY_ATOMS:
+        with suppress(Overdue):
+            lowest = part.pricer.to_rows(_zeros(part)).values
+            return _mean(part, lowest - _ALLOWANCE * np.abs(lowest))
+    return 0.0 if part.cost.nonnegative else -math.inf
 
 
 def _price_draft(part: Part, draft: Draft) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """The one place that chooses how a barycenter is found."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -84,12 +84,9 @@ def find_barycenter(
         serial_blas(),
         partitioned(problem, len(atoms), settings, monitor, first_order) as partitions,
     ):
-        if not free:
-            near = None if guess is None else Guess(guess)
-            return _solve_fixed(settings, monitor, problem, partitions, atoms, near, settings.tol)[
-                0
-            ]
         solve = partial(_solve_fixed, settings, monitor, problem, partitions)
+        if not free:
+            return solve(atoms, None if guess is None else Guess(guess), settings.tol)[0]
         search = Search(problem, partitions, settings, monitor, solve)
         useful = search.useful_atoms(len(atoms))
         _budget_that_fits(problem, partitions, settings, useful)
@@ -108,17 +105,13 @@ def _solve_fixed(
 ) -> tuple[Solution, Verdict]:
     """Find the best masses on `atoms`, to `tol`. The answer is never worse than the `guess`."""
     settings = replace(settings, tol=tol)
-    shortlists = _has_vocabulary(problem, settings, len(atoms))
-    if shortlists:
+    if _has_vocabulary(problem, settings, len(atoms)):
         require_room(partitions, problem, len(atoms), 0)
-    budget = 0.0 if shortlists else _budget_that_fits(problem, partitions, settings, len(atoms))
+        choose: Callable[..., Iterator[Solver]] = _shortlist
+    else:
+        choose = partial(_solvers, _budget_that_fits(problem, partitions, settings, len(atoms)))
     loop = Loop(Program.of(problem, partitions, atoms, monitor), settings, monitor)
-    solvers = (
-        _shortlist(loop, partitions, guess)
-        if shortlists
-        else _solvers(loop, partitions, guess, budget)
-    )
-    return loop.run(solvers), loop.certificate.verdict
+    return loop.run(choose(loop, partitions, guess)), loop.certificate.verdict
 
 
 def _shortlist(loop: Loop, partitions: Resident[Problem], guess: Guess | None) -> Iterator[Solver]:
@@ -132,7 +125,7 @@ def _shortlist(loop: Loop, partitions: Resident[Problem], guess: Guess | None) -
 
 
 def _solvers(
-    loop: Loop, partitions: Resident[Problem], start: Guess | None, budget: float
+    budget: float, loop: Loop, partitions: Resident[Problem], start: Guess | None
 ) -> Iterator[Solver]:
     """Yield the solvers to try in turn, each once the loop has a start that suits it."""
     program, settings, near = loop.program, loop.settings, start is not None
@@ -147,11 +140,8 @@ def _solvers(
         loop.start(Guess(guess))
     if settings.presolve and guess is not None and settings.screening.pays(problem, guess):
         yield Screened(program, settings.backend, tol, settings.screening, guess, near)
-        dense_work = work.interior_point_work(problem, m)
-        if (
-            settings.solver == "auto"
-            and _MARGIN * work.first_order_work(problem, m, tol) < dense_work
-        ):
+        slower = work.interior_point_work(problem, m) / work.first_order_work(problem, m, tol)
+        if settings.solver == "auto" and slower > _MARGIN:
             loop.start(Guess(loop.certificate.masses))
             yield first_order()
             return
@@ -179,9 +169,8 @@ def _start(
 def _has_vocabulary(problem: Problem, settings: Settings, n_atoms: int) -> bool:
     """Tell whether the atoms have many dimensions, and are many more than can be in use."""
     many = n_atoms >= max(settings.shortlist_from, 4 * work.atoms_in_use(problem, n_atoms))
-    return (
-        settings.presolve and many and problem.batch.on_bins and problem.batch.dim > _FEW_DIMENSIONS
-    )
+    words = problem.batch.on_bins and problem.batch.dim > _FEW_DIMENSIONS
+    return settings.presolve and many and words
 
 
 def _is_large(problem: Problem, settings: Settings, n_atoms: int) -> bool:

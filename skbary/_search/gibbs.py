@@ -12,7 +12,7 @@ from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 from skbary._native.blas import gemm_nn
 from skbary._native.jit import helper, kernel
-from skbary._solvers.entropic import LOG_RANGE, _exp2, _log2
+from skbary._solvers.entropic import LOG_RANGE, fast_exp2, fast_log2
 
 #: The least entry along an axis, and the least and largest scaling, so that no product or square
 #: leaves the range of floats.
@@ -177,7 +177,7 @@ def _project(
     """Move `logs` towards the weighted mean of ``log K (supply / K 2**logs)``, less their own."""
     for t in range(len(supplies)):
         for i in range(len(cells)):
-            blurred[i] = _exp2(min(max(logs[t, i], -LOG_RANGE), LOG_RANGE))
+            blurred[i] = fast_exp2(min(max(logs[t, i], -LOG_RANGE), LOG_RANGE))
         for k in range(len(field)):
             field[k] = 0.0
         for i, cell in enumerate(cells):
@@ -189,7 +189,7 @@ def _project(
         for i, cell in enumerate(cells):
             field[i] = blurred[np.uint64(cell)]
         for i in range(len(cells)):
-            arrived = _log2(field[i])
+            arrived = fast_log2(field[i])
             log_masses[i] += weights[t] * arrived
             logs[t, i] -= relaxation * (arrived + logs[t, i])
     for t in range(len(supplies)):

@@ -69,14 +69,14 @@ class Projections:
 
 
 @helper
-def _log2(x: float) -> float:
+def fast_log2(x: float) -> float:
     rough = np.int64(np.float64(x).view(np.int64) >> _SHIFT | _EXPONENT).view(np.float64) - _OFFSET
     part = rough - np.floor(rough)
     return float(rough + part * (1.0 - part) * (0.43807 + part * (-0.23669 + part * 0.08031)))
 
 
 @helper
-def _exp2(x: float) -> float:
+def fast_exp2(x: float) -> float:
     part = x - np.floor(x)
     rough = x - part * (1.0 - part) * (0.30700 + part * (0.06544 + part * 0.01369))
     return float(np.int64(np.float64(rough + _OFFSET).view(np.int64) << _SHIFT).view(np.float64))
@@ -99,13 +99,13 @@ def _project(
     n, (n_bins, m) = len(weights), gibbs.shape
     for _ in range(n_steps):
         for k in range(n * m):
-            at_atoms.flat[k] = _exp2(min(max(logs.flat[k], -LOG_RANGE), LOG_RANGE))
+            at_atoms.flat[k] = fast_exp2(min(max(logs.flat[k], -LOG_RANGE), LOG_RANGE))
         gemm_nn(n, n_bins, m, (at_atoms, 0, m), (transposed, 0, n_bins), 0.0, (at_bins, 0, n_bins))
         for k in range(n * n_bins):
             at_bins.flat[k] = histograms.flat[k] / at_bins.flat[k]
         gemm_nn(n, m, n_bins, (at_bins, 0, n_bins), (gibbs, 0, m), 0.0, (at_atoms, 0, m))
         for k in range(n * m):
-            at_atoms.flat[k] = _log2(at_atoms.flat[k])
+            at_atoms.flat[k] = fast_log2(at_atoms.flat[k])
         gemm_nn(1, m, n, (weights, 0, n), (at_atoms, 0, m), 0.0, (log_masses, 0, m))
         for t in range(n):
             for i in range(m):
