@@ -76,8 +76,6 @@ class Loop:
         path: list[str] = []
         for solver in solvers:
             name = name or solver.name
-            if path and self.certificate.gap <= _FINE_GAP:
-                break
             if (status := self.status) is not Status.RUNNING:
                 break
             before = self.n_iter
@@ -91,6 +89,9 @@ class Loop:
                 name = solver.name
                 path.append(type(solver).__name__)
             del solver  # Its arrays make room for the next one's.
+            # Merely asking for the next solver makes its start, which may be a whole rescoring.
+            if status is self.status or (path and self.certificate.gap <= _FINE_GAP):
+                break
         if refusal is not None and not path:
             raise refusal
         upper, lower, masses, *_ = self.certificate.verdict

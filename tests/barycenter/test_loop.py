@@ -13,6 +13,7 @@ from skbary._geometry.arcs import ArcPlans
 from skbary._geometry.metrics import cost_for
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Local
+from skbary._solvers.ipm.dense import Dense
 from skbary._solvers.ipm.variables import choose_all
 from skbary._solvers.problem import Problem, Program
 from skbary._solvers.protocol import Check, Draft, Progress, Proposal
@@ -67,6 +68,17 @@ def test_no_proposal_forges_a_bound(kind, spoilt):
     assert (solution.status, solution.path) == (Status.ITERATIONS, ("Liar",))
     assert solution.lower_bound <= highs_objective(MEASURES, ATOMS)
     assert rescore(MEASURES, ATOMS, solution.masses) <= solution.objective * (1 + 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("settings", "status"), [(Settings(), Status.SOLVED), (Settings(max_iter=2), Status.ITERATIONS)]
+)
+def test_no_solver_is_prepared_once_the_loop_has_ended(settings, status):
+    problem = Problem(batch_of(MEASURES), np.full(4, 0.25), cost_for("sqeuclidean"))
+    program = Program.of(problem, Local([problem]), ATOMS)
+    solvers = iter([Dense(program, settings.backend, settings.tol), "spare"])
+    assert Loop(program, settings, Monitor()).run(solvers).status is status
+    assert list(solvers) == ["spare"]
 
 
 def test_bounds_may_cross_by_rounding_only():
