@@ -83,6 +83,12 @@ def test_huge_potentials_do_not_stall_the_first_order_solver(seed):
     assert trial("halpern atoms", seed, kind).outcome == "converged"
 
 
+@pytest.mark.slow
+def test_a_tiny_optimum_is_not_taken_for_noise():
+    kind = problems.full_and_sparse_image, distortions.weights_over_10_decades
+    assert trial("sliding", 30, kind).outcome == "converged"
+
+
 @pytest.mark.parametrize("shape", [problems.clouds, problems.two_clouds])
 @pytest.mark.parametrize("price", [None, 0.8])
 def test_the_quick_oracles_agree_with_the_explicit_programs(shape, price):

@@ -100,6 +100,7 @@ def sizes(args):
         ("Four shapes, 256²", shapes(args, 256 // small**2), [1e-4]),
         ("Four shapes, 512²", shapes(args, 512 // small**2), [1e-3]),
         ("Five photographs, 128²", pictures(PHOTOGRAPHS, 128 // small), [1e-4, 1e-6]),
+        ("Five photographs, 256²", pictures(PHOTOGRAPHS, 256 // small**2), [1e-3, 1e-4]),
         ("Ten unlike images, 128²", pictures(UNLIKE, 128 // small), [1e-3]),
         ("Three volumes, 32³", volumes(32 // small), [1e-4]),
         ("200 eights, 28²", mnist(8, 200 // small**2), [1e-1, 1e-3, 1e-7]),
@@ -156,7 +157,7 @@ def unmatched(args):
     for tol in 1e-4, 1e-7:
         balanced = exact(images, tol=tol)[1]
         row(f"{tol:.0e}", "none", 1.0, balanced, "")
-        for price in 30, 300, 3000:
+        for price in 30, 300, 1000, 2000, 3000:
             model, seconds = exact(images, tol=tol, unmatched_cost=price)
             row(f"{tol:.0e}", price, model.masses_.sum(), seconds, f"{seconds / balanced:.1f}×")
 

@@ -2,7 +2,7 @@
 
 from skbary._barycenter.loop import Loop
 from skbary._barycenter.settings import Guess
-from skbary._geometry.pyramid import Halving, halving_of
+from skbary._geometry.pyramid import Halving, SpareHalving, halving_of
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
@@ -22,13 +22,19 @@ def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halvi
     finest grid that was reached are scored in it instead.
     """
     monitor = loop.monitor.within(_TIME_SHARE * loop.monitor.left)
-    masses = _descend(loop, partitions, halving, monitor)
+    policy, spares = loop.settings.stepping, isinstance(halving, SpareHalving)
+    restarts = policy.spare_restarts if spares else (policy.coarse_restarts,)
+    masses = _descend(loop, partitions, halving, monitor, restarts)
     if masses is not None and monitor.expired:
         loop.start(Guess(masses))
 
 
 def _descend(
-    loop: Loop, partitions: Resident[Problem], halving: Halving, monitor: Monitor
+    loop: Loop,
+    partitions: Resident[Problem],
+    halving: Halving,
+    monitor: Monitor,
+    restarts: tuple[int, ...],
 ) -> Floats | None:
     """Start `loop`, and return the coarser grid's masses, spread over its atoms."""
     (problem, atoms, *_), settings, masses = loop.program, loop.settings, None
@@ -40,11 +46,9 @@ def _descend(
             halving_of(halving.cost, halving.points),
         )
         assert coarser is not None
-        masses = _descend(coarse, partitions, coarser, monitor)
+        masses = _descend(coarse, partitions, coarser, monitor, restarts[1:] or restarts)
         solver = Halpern(program, 0.0, settings.stepping, monitor)
-        if (
-            found := coarse.explore(solver, settings.stepping.coarse_restarts, monitor)
-        ) is not None:
+        if (found := coarse.explore(solver, restarts[0], monitor)) is not None:
             masses = found
         if not monitor.expired:
             loop.price(coarse.certificate.proof.potentials.map(halving.refine, atoms))

@@ -70,6 +70,7 @@ class SpareHalving(Halving):
 
     def __init__(self, cost: GridCost, price: float) -> None:
         super().__init__(cost)
+        self._price = price
         self.cost, self.points = SpareCost(self.cost, price), add_spare(self.points)
 
     def parents(self, points: Floats) -> Ints:
@@ -80,7 +81,8 @@ class SpareHalving(Halving):
     def refine(self, values: Floats, points: Floats) -> Floats:
         real, refined = points[:, -1] == 0, values[:, -1:].repeat(len(points), axis=1)
         refined[:, real] = super().refine(values[:, :-1], points[real, :-1])
-        return refined
+        # Splines overshoot, and no potential is worth more than the price above the spare's.
+        return np.minimum(refined, values[:, -1:] + self._price)
 
 
 def halving_of(cost: Cost, atoms: Floats) -> Halving | None:

@@ -109,3 +109,15 @@ def test_a_price_is_positive_and_finite(price):
 def test_the_embedding_is_refused():
     with pytest.raises(ValueError, match="no meaning with unmatched_cost"):
         BarycenterEstimator(unmatched_cost=1, output="embedding").fit([[1, 0], [0, 1]])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("price", [350, 400])
+def test_a_price_that_leaves_a_trace_unmatched_does_not_stall_the_first_order_solver(price):
+    r, c = np.indices((56, 56)) - 27.5
+    cross, bar = (abs(r - c) < 6) | (abs(r + c) < 6), (abs(r - 11) < 11) & (abs(c) < 25)
+    X = np.array([shape / shape.sum() for shape in (np.hypot(r, c) < 22, cross, bar)])
+    options = {"bins": "grid", "unmatched_cost": price, "tol": 1e-4, "max_iter": 21}
+    model = BarycenterEstimator(solver="halpern", **options).fit(X)
+    assert model.converged_
+    assert model.lower_bound_ <= -model.score(X) <= model.objective_ * (1 + 1e-12)

@@ -56,6 +56,7 @@ FAMILIES = {
     "presolve arcs": Family(20, _fit(solver="slrm"), MANY_ARCS),
     "halpern atoms": Family(150, _fit(solver="halpern"), MANY_ATOMS),
     "halpern arcs": Family(20, _fit(solver="halpern"), MANY_ARCS),
+    "sliding": Family(6, _fit(solver="halpern"), _kinds(d.FIXED, p.full_and_sparse_image)),
     "vocabulary": Family(100, _fit(), _kinds(d.FIXED, p.vocabulary)),
     "lopsided": Family(30, _fit(), _kinds(d.GEOMETRIC, p.three_against_1000)),
     "many inputs": Family(1, _fit(), _kinds([d.plain], p.thousands_of_inputs)),

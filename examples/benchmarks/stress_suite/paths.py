@@ -14,6 +14,7 @@ WATCHED = {
     "screened arcs": "_solvers.ipm.presolve:choose_arcs",
     "Halpern": "_solvers.halpern.solver:Halpern.step",
     "Halpern from coarse grids": "_barycenter.loop:Loop.explore",
+    "Halpern with sliding": "_solvers.halpern.solver:slid",
     "shortlist": "_barycenter.shortlist:Shortlist.step",
     "free support": "_barycenter.free.search:Search.run",
     "large free support": "_barycenter.free.large:LargeSearch.run",

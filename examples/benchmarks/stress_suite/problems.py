@@ -1,6 +1,6 @@
 """Well-conditioned problems, in shapes that lead to each solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -173,6 +173,13 @@ def two_full_images(rng):
 def two_large_images(rng):
     shape = rng.integers(24, 32, 2)
     return _images(rng, shape, rng.integers(550, 2 * shape.prod(), 2))
+
+
+def full_and_sparse_image(rng):
+    """The least on which plans slide to the masses."""
+    shape = rng.integers(41, 45, 2) if rng.random() < 0.7 else rng.integers(12, 14, 3)
+    p = _images(rng, shape, [shape.prod() - rng.integers(50), rng.integers(2, 12)])
+    return replace(p, metric="sqeuclidean") if p.metric == "euclidean" else p
 
 
 def vocabulary(rng):

@@ -1,4 +1,4 @@
-"""The restarts: new arcs, new step sizes, and a guess at the gap."""
+"""The restarts: new arcs and new step sizes."""
 
 import math
 from operator import methodcaller
@@ -11,10 +11,13 @@ from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.halpern import restart
 from skbary._solvers.halpern.epoch import Epoch, Figures
+from skbary._solvers.halpern.forecast import Forecast
 from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.halpern.restart import Iterate
+from skbary._solvers.halpern.sliding import Placing, slid
 from skbary._solvers.halpern.spares import SpareEpoch
 from skbary._solvers.halpern.stepper import Stepper
+from skbary._solvers.halpern.totals import Totals
 from skbary._solvers.problem import Problem, Program
 from skbary._solvers.protocol import Check, Progress, Proposal, Verdict
 
@@ -24,6 +27,8 @@ _ENTRIES_PER_CALL = 30_000_000
 _PATIENCE = 20
 #: A stalled solver takes smaller steps if infeasibility outweighs slackness by this factor.
 _LOPSIDED = 1e3
+#: With time for fewer epochs than this, plans slide at once, as the end leaves no time for it.
+_LAST_EPOCHS = 3
 #: The bytes for each arc and for each potential, at the peak of a restart.
 _ARC_BYTES, _POTENTIAL_BYTES = 150, 120
 
@@ -57,7 +62,6 @@ class Halpern:
         self._program, self._tol, self._policy, self._monitor = program, tol, policy, monitor
         self._budget, self._width, self._n_steps = budget, policy.first_width, policy.first_steps
         self._sigma = policy.sigma / program.scale.spacing
-        self._infeasibility_cost = policy.infeasibility_cost * program.scale.spacing
         #: Where the epoch starts, with its bound over all arcs, and where it has ended.
         self._anchor: Resident[Iterate] | None = None
         self._anchor_bound = -math.inf
@@ -65,57 +69,65 @@ class Halpern:
         self._figures: Figures | None = None
         self._kept, self._check = np.arange(0), Check.NONE
         self._least_gap, self._idle_restarts = math.inf, 0
-        #: Rescoring is slow until the steps have carried mass across an input, a few points a step.
-        self._steps_due = math.sqrt(program.problem.batch.sizes.max())
         self._spares = (program.atoms[:, -1] == 1) & isinstance(program.problem.cost, SpareCost)
+        self._totals = Totals(program, self._spares) if self._spares.any() else None
+        large = program.problem.batch.sizes.max() >= policy.sliding_from
+        self._placing = Placing.of(program, self._spares) if large else None
+        self._forecast = Forecast(program, policy, self._placing)
 
     def widen(self, verdict: Verdict) -> Status:
         (bound, f, imbalance), figures = verdict.prices, self._figures
         if self._iterate is None or figures is None:
             self._anchor, self._anchor_bound = f.map(Iterate.start, imbalance, verdict.flows), bound
             return Status.RUNNING
-        if self._check is Check.RESCORE and figures.infeasibility > 0:
-            unexplained = verdict.upper - verdict.lower - figures.slack
-            cost = max(unexplained / figures.infeasibility, self._infeasibility_cost)
-            self._infeasibility_cost = 1.5 * cost
+        self._forecast.learn(self._check, figures, verdict)
         if self._adapt(figures, bound):
             used = self._spares.copy()
             used[self._kept] |= figures.received > 0
             self._anchor = self._iterate.map(Iterate.rebalanced, f, imbalance, used)
             self._anchor_bound = bound
+            if self._totals is not None:
+                self._anchor = self._totals.hastened(self._anchor, self._n_steps)
         if self._idle_restarts > _PATIENCE:
             return Status.ROUNDING
         return Status.RUNNING if self._budget > 0 else Status.ITERATIONS
 
     def step(self) -> Progress:
-        epochs = self._open()
+        began, epochs = self._monitor.elapsed, self._open()
         stiffness, size = epochs.sum(Epoch.stiffness)
         steppers = epochs.join(Stepper, stiffness)
         (self._run_alone if len(steppers) == 1 else self._run_coupled)(steppers, size)
         steppers.sum(Stepper.finish)
-        if self._spares.any():
+        if self._totals is not None:
             epochs.sum(SpareEpoch.clip, epochs.sum(SpareEpoch.clipped_sum))
+            self._totals.observe(epochs, self._n_steps)
         self._budget -= size * self._n_steps
         self._iterate = epochs.map(methodcaller("iterate"))
         self._figures = figures = Figures(*epochs.sum(methodcaller("measure")))
-        gap = abs(figures.slack) + self._infeasibility_cost * figures.infeasibility
+        gap = self._forecast.gap(figures)
         if gap < 0.9 * self._least_gap:
             self._least_gap, self._idle_restarts = gap, 0
         self._idle_restarts += self._n_steps == self._policy.most_steps
-        goal = max(self._tol * abs(figures.bound), self._program.scale.noise)
-        self._steps_due -= self._n_steps
-        ripe = (
-            (gap <= goal and self._steps_due <= 0)
-            or self._idle_restarts > _PATIENCE
-            or self._budget <= 0
-        )
-        self._check = Check.RESCORE if ripe else Check.PRICE
+        goal, noise = self._tol * abs(figures.bound), self._program.scale.noise
+        # A tiny optimum gets its own digits for as long as the steps can gain any.
+        if abs(figures.bound) <= noise or self._idle_restarts:
+            goal = max(goal, noise)
+        self._check = self._forecast.check(figures, self._n_steps, goal)
+        if self._idle_restarts > _PATIENCE or self._budget <= 0:
+            self._check = Check.RESCORE
+        elif self._placing and self._monitor.left < _LAST_EPOCHS * (self._monitor.elapsed - began):
+            self._check = max(self._check, Check.REPAIR)
         return Progress(figures.bound + gap, figures.bound, self._check)
 
     def propose(self) -> Proposal:
         assert self._figures is not None
-        drafts = self._program.parts.map(restart.draft, self._iterate)
-        return Proposal(self._kept, self._figures.masses, drafts, interior=False)
+        (_, atoms, _, parts), iterate, masses = self._program, self._iterate, self._figures.masses
+        if self._totals is not None and self._check is not Check.PRICE:
+            masses = self._totals.at_median(masses, ~self._spares[self._kept])
+        if self._placing is not None and self._check is not Check.PRICE:
+            w = np.bincount(self._kept, masses, len(atoms))
+            iterate = parts.map(slid, iterate, self._placing, w, self._monitor.extended())
+        return Proposal(self._kept, masses, parts.map(restart.draft, iterate), interior=False)
 
     def _adapt(self, figures: Figures, bound: float) -> bool:
         """Set the next epoch's width, length and step size. Tell whether this one is to stand."""
@@ -130,7 +142,7 @@ class Halpern:
         elif loss <= stake / 20:
             self._width = max(self._width * 3 // 4, policy.least_width)
         self._n_steps = min(math.ceil(policy.growth * self._n_steps), policy.most_steps)
-        misplaced = self._infeasibility_cost * figures.infeasibility
+        misplaced = self._forecast.price * figures.infeasibility
         if self._idle_restarts > 1 and misplaced > _LOPSIDED * abs(figures.slack):
             # A step misplaces mass by the rounding of the potentials, in proportion to its size.
             self._sigma /= 8

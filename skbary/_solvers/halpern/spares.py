@@ -58,6 +58,16 @@ class SpareEpoch(Epoch):
         w[self._column] = max(1.0 - w.sum(), 0.0)
         self.end = self.end._replace(f=f, w=w)
 
+    def drifts(self, n_steps: int) -> Floats:
+        """Return how far a step has moved each input's potentials, on average over the mass."""
+        w = self.end.w.copy()
+        w[self._column] = 0.0
+        return np.asarray((self.end.f - self.anchor.f) @ w / (n_steps * w.sum() or 1.0))
+
+    def totals(self) -> Floats:
+        """Return the mass that the real atoms receive from each input."""
+        return np.asarray(np.delete(self._received(), self._column, axis=1).sum(axis=1))
+
     def iterate(self) -> Iterate:
         (flows, f), leftovers = super().iterate(), self.end.leftovers
         assert flows is not None
@@ -67,7 +77,8 @@ class SpareEpoch(Epoch):
         )
         inputs, columns = leftovers.nonzero()
         taken = Flows(self._spare_rows[inputs], self.kept[columns], leftovers[inputs, columns])
-        return Iterate(merged(flows, taken), f)
+        # The atoms that were not kept have not been clipped.
+        return Iterate(merged(flows, taken), np.minimum(f, self.ceilings))
 
     def measure(self) -> Figures:
         figures, (_, f, _, leftovers) = super().measure(), self.end

@@ -1,0 +1,73 @@
+"""Helping the steps to find how much of each input is matched, under a `SpareCost`.
+
+That is set by how far all of an input's potentials lie from its spare's. Where little is unmatched,
+a few arcs must drag them all along, which takes the steps very long. So a drift that persists from
+one restart to the next is hastened, by moving the spare's potential the other way.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skbary._native.arrays import Bools, Floats
+from skbary._parallel.resident import Resident
+from skbary._solvers.halpern.restart import Iterate
+from skbary._solvers.halpern.spares import SpareEpoch
+from skbary._solvers.problem import Part, Program
+
+#: A drift persists if it keeps its direction to this cosine, and this share of its speed.
+_STRAIGHT, _STEADY = 0.7, 0.5
+
+
+class Totals:
+    """What the last epoch has shown of each input: its drift in a step, and what it received."""
+
+    def __init__(self, program: Program, spares: Bools) -> None:
+        self._parts, self._spares, self._gain = program.parts, spares, 1.0
+        self._earlier: Resident[Floats] | None = None
+
+    def observe(self, epochs: Resident[Any], n_steps: int) -> None:
+        drifts = epochs.map(SpareEpoch.drifts, n_steps)
+        # The spare's potentials must still add up to zero.
+        self._drifts = drifts.map(np.subtract, self._parts.sum(_product, drifts, 1.0))
+        self._received = epochs.map(SpareEpoch.totals)
+
+    def hastened(self, anchor: Resident[Iterate], n_steps: int) -> Resident[Iterate]:
+        """Return the anchor of an epoch of `n_steps`, with a multiple of the drift to come."""
+        (old, new), self._earlier = (self._earlier, self._drifts), self._drifts
+        if old is None:
+            return anchor
+        along, before, now = (
+            self._parts.sum(_product, *pair) for pair in ((old, new), (old, old), (new, new))
+        )
+        if along > max(_STRAIGHT * math.sqrt(before) * math.sqrt(now), _STEADY * before):
+            self._gain *= 2
+        elif along < 0:
+            self._gain = max(self._gain / 4, 1.0)
+        return anchor.map(_shifted, new, (self._gain - 1) * n_steps, self._spares)
+
+    def at_median(self, masses: Floats, real: Bools) -> Floats:
+        """Scale the `real` masses to a median of the totals received, as a miss pays the price."""
+        total = float(masses[real].sum())
+        side = np.sign(self._parts.sum(_pull, self._received, total))
+        if total == 0 or side == 0:
+            return masses
+        near, far = total, max(side, 0.0)
+        for _ in range(52):
+            middle = (near + far) / 2
+            pulls_on = side * self._parts.sum(_pull, self._received, middle) > 0
+            near, far = (middle, far) if pulls_on else (near, middle)
+        return np.where(real, masses * (near / total), 1 - near)
+
+
+def _product(part: Part, first: Floats, second: Floats | float) -> float:
+    return float(part.weights @ (first * second))
+
+
+def _pull(part: Part, totals: Floats, level: float) -> float:
+    return float(part.weights @ np.sign(totals - level))
+
+
+def _shifted(iterate: Iterate, drifts: Floats, n_steps: float, spares: Bools) -> Iterate:
+    return iterate._replace(f=iterate.f - np.outer(n_steps * drifts, spares))
