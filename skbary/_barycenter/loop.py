@@ -56,7 +56,7 @@ class Loop:
             self.certificate.price_potentials(potentials)
 
     def explore(self, solver: Solver, n_steps: int, until: Monitor) -> Floats | None:
-        """Take a few steps that are priced and not scored. Return the last masses, if any."""
+        """Take up to `n_steps` that are priced and not scored. Return the last masses, if any."""
         masses = None
         with suppress(Overdue):
             for _ in range(n_steps):
@@ -68,6 +68,8 @@ class Loop:
                 self.certificate.price(proposal.drafts)
                 masses = next(self._candidates(proposal, _CUTS), masses)
                 self.monitor.show(Record(self.monitor.elapsed, objective, lower_bound, False))
+                if objective - lower_bound <= self.settings.tol / 100 * abs(lower_bound):
+                    break
         return masses
 
     def run(self, solvers: Iterable[Solver]) -> Solution:

@@ -161,6 +161,14 @@ class TestOnCluster:
         )
         assert (remote.solver_, remote.n_iter_) == ("halpern", local.n_iter_)
 
+    @pytest.mark.slow
+    def test_large_images_with_unequal_totals_get_true_bounds(self, client):
+        images = np.random.default_rng(1).random((2, 41, 41))
+        options = {"bins": "grid", "unmatched_cost": 4, "tol": 0.05, "solver": "halpern"}
+        model = BarycenterEstimator(executor="dask", **options).fit(images)
+        assert model.converged_
+        assert model.lower_bound_ <= -model.score(images) <= model.objective_ * (1 + 1e-12)
+
     def test_a_fit_may_itself_be_a_task(self, client):
         model = BarycenterEstimator(support=SUPPORT, executor="dask")
         fits = [client.submit(model.fit, CLOUDS, pure=False) for _ in range(2)]

@@ -7,14 +7,18 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skbary import BarycenterEstimator, grid, transport
-from skbary._barycenter.certificate import Certificate
+from skbary._barycenter.loop import Loop
+from skbary._barycenter.method import find_barycenter
+from skbary._barycenter.settings import Settings
 from skbary._estimators.metric import read_problem
 from skbary._geometry.arcs import Flows
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Local
+from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.halpern.restart import Iterate
 from skbary._solvers.halpern.sliding import Placing, slid
 from skbary._solvers.problem import Part, Problem, Program
+from tests.oracles import highs_objective
 
 
 def slide_identity(X, atoms, masses):
@@ -51,13 +55,26 @@ def test_a_shift_slides_exactly():
     assert flows @ ((batch.points[rows] - atoms[ends]) ** 2).sum(axis=1) == pytest.approx(25)
 
 
+@pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
+@pytest.mark.parametrize("shape", [(8, 7), (4, 3, 4)], ids=str)
+def test_slid_plans_alone_certify_the_optimum_of_highs(shape, metric):
+    X, bins = np.random.default_rng(0).random((3, *shape)) ** 3, grid(*shape).astype(float)
+    reading, cost = read_problem(X, "grid", metric)
+    settings = Settings("halpern", stepping=Stepping(sliding_from=0))
+    with patch.object(Loop, "score"):
+        found = find_barycenter(reading.batch, np.full(3, 1 / 3), cost, bins, settings, Monitor())
+    optimum = highs_objective([(bins, x.ravel()) for x in X], bins, metric=metric)
+    assert found.gap <= 1e-7
+    assert found.lower_bound - 1e-9 <= optimum <= found.objective + 1e-9
+
+
 @pytest.mark.parametrize("price", [None, 2000.0])
 def test_a_loose_fit_on_a_large_grid_needs_no_rescoring(price):
     rows, columns = np.indices((90, 80))
     X = np.array([np.hypot(rows - 30, columns - 30) < 28, (rows > 45) & (columns > 20)], float)
     X /= X.sum(axis=(1, 2), keepdims=True)
     options = {"bins": "grid", "unmatched_cost": price}
-    with patch.object(Certificate, "rescore", side_effect=AssertionError):
+    with patch.object(Loop, "score", side_effect=AssertionError):
         model = BarycenterEstimator(tol=0.03, **options).fit(X)
     assert model.converged_
     picture = model.masses_.reshape(90, 80)

@@ -37,8 +37,8 @@ class Forecast:
         self._steps_due -= n_steps + self._restart_steps
         if self.gap(figures) <= goal and self._steps_due <= 0:
             return Check.RESCORE
-        slid_gap = abs(figures.slack) + self._sliding_price * figures.infeasibility
-        return Check.REPAIR if slid_gap <= goal else Check.PRICE
+        allowed = (goal - abs(figures.slack)) / self._sliding_price
+        return Check.REPAIR if figures.infeasibility < allowed else Check.PRICE
 
     def learn(self, check: Check, figures: Figures, verdict: Verdict) -> None:
         """Take up the gap that a check has left."""
