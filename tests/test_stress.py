@@ -83,6 +83,11 @@ def test_huge_potentials_do_not_stall_the_first_order_solver(seed):
     assert trial("halpern atoms", seed, kind).outcome == "converged"
 
 
+@pytest.mark.parametrize("seed", [6217, 16485])
+def test_small_unequal_totals_do_not_stall_the_first_order_solver(seed):
+    assert trial("unmatched halpern", seed).outcome == "converged"
+
+
 @pytest.mark.slow
 def test_a_tiny_optimum_is_not_taken_for_noise():
     kind = problems.full_and_sparse_image, distortions.weights_over_10_decades

@@ -72,6 +72,9 @@ FAMILIES = {
     "unmatched": Family(500, _fit(), SMALL + LINE, True),
     "unmatched presolve": Family(100, _fit(), MANY_ATOMS[:-2], True),
     "unmatched halpern": Family(100, _fit(solver="halpern"), SMALL, True),
+    "unmatched images": Family(
+        15, _fit(solver="halpern"), _kinds(d.FIXED, p.two_full_images), True
+    ),
     "unmatched free": Family(50, _fit(free_support=True, n_jumps=0), FREE, True),
     "unmatched pair": Family(100, _fit(support="auto"), _kinds(d.GEOMETRIC, p.two_clouds), True),
     "transport": Family(800, pairs.judge_transport, SMALL + LINE),

@@ -25,7 +25,7 @@ from skbary._solvers.protocol import Check, Progress, Proposal, Verdict
 _ENTRIES_PER_CALL = 30_000_000
 #: Restarts of full length without progress, after which floating point is taken to have given out.
 _PATIENCE = 20
-#: A stalled solver takes smaller steps if infeasibility outweighs slackness by this factor.
+#: A stalled solver changes its step size at once if infeasibility or slack is this much larger.
 _LOPSIDED = 1e3
 #: With time for fewer epochs than this, plans slide at once, as the end leaves no time for it.
 _LAST_EPOCHS = 3
@@ -143,9 +143,12 @@ class Halpern:
             self._width = max(self._width * 3 // 4, policy.least_width)
         self._n_steps = min(math.ceil(policy.growth * self._n_steps), policy.most_steps)
         misplaced = self._forecast.price * figures.infeasibility
+        one_hop = scale.spacing * figures.infeasibility
         if self._idle_restarts > 1 and misplaced > _LOPSIDED * abs(figures.slack):
             # A step misplaces mass by the rounding of the potentials, in proportion to its size.
             self._sigma /= 8
+        elif self._idle_restarts and figures.slack > _LOPSIDED * max(misplaced, one_hop):
+            self._sigma *= 64
         elif figures.primal_move > 0 and figures.dual_move > 0:
             # Half-way, in logarithms, to the step size at which both would have moved equally far.
             self._sigma *= np.clip(figures.primal_move / figures.dual_move, 1 / 16, 16) ** 0.25

@@ -18,6 +18,8 @@ from skbary._solvers.problem import Part, Program
 
 #: A drift persists if it keeps its direction to this cosine, and this share of its speed.
 _STRAIGHT, _STEADY = 0.7, 0.5
+#: Fewer potentials than this are soon dragged along, and haste would only upset them.
+_MANY_POINTS = 100
 
 
 class Totals:
@@ -25,6 +27,7 @@ class Totals:
 
     def __init__(self, program: Program, spares: Bools) -> None:
         self._parts, self._spares, self._gain = program.parts, spares, 1.0
+        self._few = program.problem.batch.sizes.max() < _MANY_POINTS
         self._earlier: Resident[Floats] | None = None
 
     def observe(self, epochs: Resident[Any], n_steps: int) -> None:
@@ -36,7 +39,7 @@ class Totals:
     def hastened(self, anchor: Resident[Iterate], n_steps: int) -> Resident[Iterate]:
         """Return the anchor of an epoch of `n_steps`, with a multiple of the drift to come."""
         (old, new), self._earlier = (self._earlier, self._drifts), self._drifts
-        if old is None:
+        if old is None or self._few:
             return anchor
         along, before, now = (
             self._parts.sum(_product, *pair) for pair in ((old, new), (old, old), (new, new))
