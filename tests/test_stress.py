@@ -88,6 +88,11 @@ def test_small_unequal_totals_do_not_stall_the_first_order_solver(seed):
     assert trial("unmatched halpern", seed).outcome == "converged"
 
 
+@pytest.mark.parametrize("seed", [125, 164])
+def test_bins_that_share_a_cell_do_not_stall_the_first_order_solver(seed):
+    assert trial("unmatched images", seed).outcome == "converged"
+
+
 @pytest.mark.slow
 def test_a_tiny_optimum_is_not_taken_for_noise():
     kind = problems.full_and_sparse_image, distortions.weights_over_10_decades

@@ -134,8 +134,9 @@ class Halpern:
         policy, scale = self._policy, self._program.scale
         loss = figures.bound - bound - scale.rounding
         stake = max(figures.bound - self._anchor_bound, abs(figures.slack))
-        if not loss <= stake:
-            self._width, self._n_steps = 2 * self._width, max(self._n_steps // 2, 1)
+        # One step cannot run far, and the same anchor may never list the atoms that it missed.
+        if not loss <= stake and self._n_steps > 1:
+            self._width, self._n_steps = 2 * self._width, self._n_steps // 2
             return False
         if loss > stake / 2:
             self._width += 2
