@@ -81,9 +81,9 @@ def race(args):
     for ax, (name, (measures, m)) in zip(axes, problems.items(), strict=True):
         start = kmeans_support(measures, m)
         objective, seconds, model = ours(measures, start)
-        history = zip(
-            model.history_["time"], np.minimum.accumulate(model.history_["objective"]), strict=True
-        )
+        # Lower records are from within jumps, while there are more than m atoms.
+        records = model.history_[model.history_["objective"] >= model.objective_]
+        history = zip(records["time"], np.minimum.accumulate(records["objective"]), strict=True)
         began = time.perf_counter()
         steps = [(time.perf_counter() - began, step) for step in alternation(measures, start)]
         curves = {

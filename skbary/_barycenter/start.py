@@ -1,5 +1,7 @@
 """Starting the loop from the same problem on coarser grids."""
 
+import numpy as np
+
 from skbary._barycenter.loop import Loop
 from skbary._barycenter.settings import Guess
 from skbary._geometry.pyramid import Halving, SpareHalving, halving_of
@@ -19,14 +21,15 @@ def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halvi
     """Price the potentials of a few restarts at half the resolution, which start likewise.
 
     If that takes so much of the time that no restart would fit in the rest, the masses of the
-    finest grid that was reached are scored in it instead.
+    finest grid that was reached are scored in it instead, or even masses if none was.
     """
     monitor = loop.monitor.within(_TIME_SHARE * loop.monitor.left)
     policy, spares = loop.settings.stepping, isinstance(halving, SpareHalving)
     restarts = policy.spare_restarts if spares else (policy.coarse_restarts,)
     masses = _descend(loop, partitions, halving, monitor, restarts)
-    if masses is not None and monitor.expired:
-        loop.start(Guess(masses))
+    if monitor.expired:
+        n_atoms = len(loop.program.atoms)
+        loop.start(Guess(np.full(n_atoms, 1 / n_atoms) if masses is None else masses))
 
 
 def _descend(
