@@ -68,7 +68,7 @@ class Loop:
                 self.certificate.price(proposal.drafts)
                 masses = next(self._candidates(proposal, _CUTS), masses)
                 self.monitor.show(Record(self.monitor.elapsed, objective, lower_bound, False))
-                if objective - lower_bound <= self.settings.tol / 100 * abs(lower_bound):
+                if self._is_spent(objective - lower_bound, lower_bound):
                     break
         return masses
 
@@ -125,7 +125,7 @@ class Loop:
             certificate.price(proposal.drafts)
         if check < Check.REPAIR:
             return
-        last = check is Check.RESCORE or own_gap <= tol / 100 * abs(certificate.lower)
+        last = check is Check.RESCORE or self._is_spent(own_gap, certificate.lower)
         candidates = list(self._candidates(proposal, _CUTS if last else _CUTS[:1]))
         for masses in candidates:
             if certificate.gap > tol:
@@ -133,6 +133,10 @@ class Loop:
         for masses in candidates if check is Check.RESCORE else []:
             if certificate.gap > tol and not self.monitor.extended().expired:
                 self.score(Guess(masses, proposal.drafts.map(rough_plans)))
+
+    def _is_spent(self, own_gap: float, bound: float) -> bool:
+        """Tell whether a solver's own gap is so far below `tol` that more steps gain nothing."""
+        return own_gap <= self.settings.tol / 100 * abs(bound)
 
     def _candidates(self, proposal: Proposal, cuts: tuple[float, ...]) -> Iterator[Floats]:
         """Yield a proposal's masses as distributions on all atoms, if they are any.
