@@ -19,11 +19,12 @@ IMAGES, CLOUDS = RNG.random((300, 4, 4)), RNG.normal(size=(300, 8, 2))
 
 
 class PublicUnpickler(pickle.Unpickler):
-    """Loads only NumPy's arrays, built-ins and our public classes."""
+    """Loads only arrays, built-ins and our public classes."""
 
     def find_class(self, module, name):
         is_public = module == "skbary" and name in skbary.__all__
-        assert is_public or module.split(".")[0] in ("numpy", "builtins"), f"{module}.{name}"
+        is_plain = module.split(".")[0] in ("numpy", "scipy", "builtins")
+        assert is_public or is_plain, f"{module}.{name}"
         return super().find_class(module, name)
 
 
@@ -119,3 +120,42 @@ def test_old_estimators_know_what_they_were_fitted_on(format_1):
     with pytest.raises(ValueError, match="fitted on point clouds"):
         format_1["observations"].transform([[0, 2]])
     assert_allclose(format_1["kmeans"].transform([Measure([4])]), [[3, 7]])
+
+
+@pytest.fixture
+def release_0_2():
+    return load("release_0_2.pickle")
+
+
+def test_saved_transports(release_0_2):
+    result = release_0_2["transport"]
+    assert (result.cost, result.distance, result.converged) == (16, 4, True)
+    assert result.interpolate(0.25) == Measure([[1, 0], [1, 1]])
+    assert_allclose(release_0_2["matrix transport"].plan.toarray(), [[0.25] * 3, [0, 0, 0.25]])
+    # One unit moves from 0 to 1, and one each stays at 0 and at 9 and fades.
+    fading = release_0_2["unmatched transport"].interpolate(0.5)
+    assert fading == Measure([0, 0.5, 9], [1, 2, 1])
+
+
+def test_saved_neighbours(release_0_2):
+    distances, indices = release_0_2["neighbours"].kneighbors(np.eye(10)[[7]])
+    assert (distances.tolist(), indices.tolist()) == ([[2, 4]], [[2, 1]])
+    distances, indices = release_0_2["neighbours of clouds"].kneighbors([Measure([[3, 0], [3, 1]])])
+    assert (distances.tolist(), indices.tolist()) == ([[1]], [[1]])
+    distances, indices = release_0_2["neighbours by matrix"].kneighbors(np.eye(3)[[1]])
+    assert (distances.tolist(), indices.tolist()) == ([[1]], [[0]])
+
+
+def test_saved_mini_batches_take_the_next_batch(release_0_2):
+    model = release_0_2["mini-batches"].partial_fit(np.eye(25)[[4, 24]])  # After bins 0 and 20.
+    assert sorted(model.cluster_centers_.argmax(axis=1)) == [2, 22]
+    clouds = [np.array([[x, 0], [x, 1]]) for x in (4, 24)]
+    for name, expected in ("clouds", [2, 22]), ("medoids", [0, 20]):
+        centres = release_0_2[f"mini-batches of {name}"].partial_fit(clouds).barycenters_
+        assert_allclose(sorted(c.masses @ c.points[:, 0] for c in centres), expected, atol=0.01)
+
+
+def test_saved_barycenters_and_clusters_of_0_2(release_0_2):
+    assert_allclose(release_0_2["barycenter"].transform(np.eye(3)), [[1], [0], [1]], atol=1e-7)
+    assert_allclose(release_0_2["unmatched barycenter"].transform([[0, 3, 0]]), [[3**0.5]], 1e-6)
+    assert_allclose(np.sort(release_0_2["kmeans"].transform(np.eye(13)[[4]])), [[3, 7]])
