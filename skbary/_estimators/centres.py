@@ -11,8 +11,8 @@ from sklearn.exceptions import ConvergenceWarning
 from skbary._barycenter.support import SupportPlan
 from skbary._cluster.assignment import assign
 from skbary._cluster.seeding import greedy_seeds, random_seeds
+from skbary._estimators.arguments import read_beside
 from skbary._estimators.base import DistributionEstimator
-from skbary._estimators.distances import read_beside
 from skbary._estimators.metric import public_points
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_choice, check_number, check_weights, n_threads

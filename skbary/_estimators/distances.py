@@ -6,15 +6,11 @@ import numpy as np
 from sklearn.metrics import silhouette_score
 from sklearn.pipeline import Pipeline
 
-from skbary._estimators.metric import check_price, cost_between, is_matrix, read_samples
+from skbary._estimators.arguments import read_both
+from skbary._estimators.metric import check_price
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_number, n_threads
-from skbary._geometry.costs import Cost
 from skbary._geometry.spare import SpareCost, capacity_for, with_spares
-from skbary._measures.batch import Batch
-from skbary._measures.images import is_grid
-from skbary._measures.items import bare_shape
-from skbary._measures.reading import Reading
 from skbary._native.arrays import Floats
 from skbary._parallel.workers import start_workers
 from skbary._search.collection import Collection
@@ -72,7 +68,7 @@ def wasserstein_distances(
     n_threads(n_jobs)
     check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
     price = check_price(unmatched_cost)
-    samples, others, cost = _read_both(X, Y, bins, metric, keep_empty=price is not None)
+    samples, others, cost = read_both(X, Y, bins, metric, keep_empty=price is not None)
     batch, centres, capacity = samples.batch, others.batch, 1.0
     if price is not None:
         cost, capacity = (
@@ -133,49 +129,3 @@ def silhouette_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     # A silhouette leaves out each sample's distance to itself, which some costs make non-zero.
     np.fill_diagonal(distances, 0.0)
     return float(silhouette_score(distances, labels, metric="precomputed"))
-
-
-def read_beside(other: Any, name: str, batch: Batch, bins: Any, metric: Any) -> Batch:
-    """Read the argument `name`, whose distributions will be compared with those of `batch`."""
-    beside = _read_other(other, name, batch, bins, metric, keep_empty=False).batch
-    _check_bins(beside, name, batch)
-    cost_between(beside, batch, (name, "X"), metric)
-    return beside
-
-
-def _read_both(
-    X: Any, Y: Any, bins: Any, metric: Any, *, keep_empty: bool
-) -> tuple[Reading, Reading, Cost]:
-    try:
-        samples = others = read_samples(X, bins, metric, keep_empty=keep_empty)
-        if Y is not None:
-            others = _read_other(Y, "Y", samples.batch, bins, metric, keep_empty=keep_empty)
-    except ValueError as error:
-        if bins is not None or "Negative values" not in str(error):
-            raise
-        raise ValueError(
-            f"{error} To compare two tables of observations, call transport(A, B), or pass "
-            f"from_samples([A, B]) here."
-        ) from None
-    if bins is not None and not (samples.batch.on_bins or others.batch.on_bins):
-        raise ValueError("bins is for histograms, but only point clouds were given.")
-    if not (is_matrix(metric) or is_grid(bins)):
-        _check_bins(others.batch, "Y", samples.batch)
-    names = "X" if Y is None else "Y", "X"
-    return samples, others, cost_between(others.batch, samples.batch, names, metric)
-
-
-def _read_other(
-    other: Any, name: str, batch: Batch, bins: Any, metric: Any, *, keep_empty: bool
-) -> Reading:
-    try:
-        if is_grid(bins) and batch.on_bins and bare_shape(other) == (len(batch.pool),):
-            bins = batch.pool  # Flat rows, such as a model's centres, are images of X's shape.
-        return read_samples(other, bins, metric, name=name, keep_empty=keep_empty)
-    except ValueError as error:
-        raise ValueError(f"Cannot read {name}, which takes the forms of X. {error}") from error
-
-
-def _check_bins(beside: Batch, name: str, batch: Batch) -> None:
-    if beside.on_bins and batch.on_bins and len(beside.pool) != len(batch.pool):
-        raise ValueError(f"{name} has {len(beside.pool)} bins, but X has {len(batch.pool)}.")

@@ -3,21 +3,18 @@
 import warnings
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from skbary._estimators.metric import check_price, cost_between, is_matrix
+from skbary._estimators.arguments import read_pair
+from skbary._estimators.metric import check_price
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_number, n_threads
-from skbary._geometry.costs import Cost
-from skbary._measures.batch import Centre
 from skbary._measures.canonical import distinct_rows
-from skbary._measures.items import split
 from skbary._measures.measure import Measure
-from skbary._measures.reading import Reading, read_one
 from skbary._native.arrays import EPS, Floats
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor, Status
@@ -168,13 +165,10 @@ def transport(
     check_number("max_time", max_time, minimum=0, inclusive=False, also=(None,))
     check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
     monitor = Monitor(max_time)
-    first = _read_side(source, "source", bins, metric, price)
-    second = _read_side(target, "target", bins, metric, price)
-    if bins is not None and not (first.reading.batch.on_bins or second.reading.batch.on_bins):
-        raise ValueError("bins is for histograms, but only point clouds were given.")
-    sizes = len(first.reading.columns), len(second.reading.columns)
-    require_pair_memory(*sizes, first.points.shape[1])
-    cost = cost_between(first.reading.batch, second.reading.batch, ("source", "target"), metric)
+    first, second, cost = read_pair(source, target, bins, metric, price)
+    require_pair_memory(
+        *(len(side.reading.columns) for side in (first, second)), first.points.shape[1]
+    )
     n, m = len(first.masses), len(second.masses)
     ends = first.centre(cost), second.centre(cost)
     with progress_bar(verbose, "Transport") as bar, serial_blas():
@@ -207,28 +201,6 @@ def transport(
         left = _left(first.masses, plan.sum(axis=1)), _left(second.masses, plan.sum(axis=0))
         object.__setattr__(result, "_unmatched", left)
     return result
-
-
-class _Side(NamedTuple):
-    """One argument's points and masses in the order given, with those that have no mass."""
-
-    reading: Reading
-    points: Floats
-    masses: Floats
-
-    def centre(self, cost: Cost) -> Centre:
-        numbers = np.arange(float(len(self.masses)))[:, None]
-        return Centre(self.points if cost.positional else numbers, self.masses)
-
-
-def _read_side(sample: Any, name: str, bins: Any, metric: Any, price: float | None) -> _Side:
-    reading = read_one(sample, bins, name, histograms=is_matrix(metric))
-    if price is None and reading.empty[0]:
-        raise ValueError(f"All masses of {name} are zero, which is no distribution.")
-    batch, masses = reading.batch, np.zeros(reading.widths[0])
-    masses[reading.columns] = batch.masses if price is None else batch.masses * reading.totals[0]
-    points = batch.pool if len(batch.pool) == len(masses) else split(sample, name)[0]
-    return _Side(reading, np.array(points, order="C"), masses)
 
 
 def _show(bar: Any, cost: float, bound: float) -> None:
