@@ -9,7 +9,11 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
-from skbary._measures.batch import Batch
+from skbary._barycenter.method import find_barycenter
+from skbary._barycenter.settings import Start
+from skbary._barycenter.support import SupportPlan
+from skbary._measures.batch import Batch, Centre
+from skbary._solvers.problem import Problem
 
 
 def _points(points):
@@ -132,3 +136,12 @@ def unmatched_objective(measures, atoms, price, weights=None, metric="sqeuclidea
     )
     assert result.status == 0, result.message
     return float(result.fun * scale)
+
+
+def solve_on(batch, weights, cost, atoms, settings, monitor, free=False, guess=None):
+    """Run the engine on some atoms, where a test needs settings that no estimator has."""
+    problem, start = (
+        Problem(batch, weights, cost),
+        guess is not None and Start(Centre(atoms, guess)),
+    )
+    return find_barycenter(problem, SupportPlan.on(atoms, free), settings, monitor, start or None)

@@ -48,7 +48,7 @@ def test_hard_problems_converge_to_the_optimum(name):
 def test_the_slice_takes_every_path():
     results = [r for name, family in FAMILIES.items() if family.share > 1 for r in results_of(name)]
     assert set().union(*(r.paths for r in results)) == set(PATHS)
-    for path in "screened interior point", "Halpern":
+    for path in "presolve", "halpern":
         assert np.mean([path in r.paths for r in results]) > 0.05
 
 

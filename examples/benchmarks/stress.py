@@ -2,8 +2,10 @@
 
 Barycenters, plans, distances, clusterings and neighbours are judged by HiGHS and POT, to a relative
 1e-9. A problem has *converged* if its answer is right, and *warned* if the answer says that it is
-short of its tolerance while its bounds hold. Otherwise it is *wrong*, or has *crashed*. The paths
-are counted as they run. To repeat a problem, pass its family and ``--first SEED --problems 1``.
+short of its tolerance while its bounds hold. Otherwise it is *wrong*, or has *crashed*. The methods
+are counted by the names that the results give.
+
+To repeat a problem, pass its family and ``--first SEED --problems 1``.
 """
 
 import argparse

@@ -6,15 +6,18 @@ from contextlib import suppress
 import numpy as np
 
 from skbary._barycenter.repair import repaired_cost
+from skbary._barycenter.settings import Solution
 from skbary._geometry.arcs import Flows
+from skbary._measures.batch import Centre
 from skbary._native.arrays import EPS, Floats
-from skbary._parallel.monitor import Monitor
+from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Part, Program
 from skbary._solvers.protocol import Draft, Prices, Verdict
 from skbary._solvers.scale import NEAR_ZERO
-from skbary._transport.pairs import Plans, simplex_plans
+from skbary._transport.result import NO_START, Plans
+from skbary._transport.solve import solve_pairs
 
 #: Rounding moves a sum by a few units in the last place of its terms. The lower bound gives way.
 _ALLOWANCE = 2 * EPS
@@ -33,6 +36,17 @@ def relative_gap(upper: float, lower: float, noise: float, rounding: float = 0.0
     if upper <= lower or (upper - lower <= noise and abs(upper) <= NEAR_ZERO * noise):
         return 0.0
     return (upper - lower) / abs(upper) if 0 < abs(upper) < math.inf else math.inf
+
+
+def judged(solution: Solution, upper: float, lower: float, noise: float, tol: float) -> Solution:
+    """Return a solution with other bounds, and with the gap and status that they prove."""
+    gap, status = relative_gap(upper, lower, noise), solution.status
+    if lower > upper and gap > 0:
+        status = Status.CROSSED
+    else:  # Bounds that cross by rounding alone are equal.
+        lower, failed = min(lower, upper), Status.ROUNDING if status is Status.SOLVED else status
+        status = Status.SOLVED if gap <= tol else failed
+    return solution._replace(objective=upper, lower_bound=lower, gap=gap, status=status)
 
 
 class Certificate:
@@ -78,7 +92,7 @@ class Certificate:
         self._offer(masses, self._parts.sum(_repaired_cost, drafts, masses))
 
     def rescore(
-        self, masses: Floats, start: Resident[Plans | None] | None, tol: float, monitor: Monitor
+        self, masses: Floats, start: Resident[Plans] | None, tol: float, monitor: Monitor
     ) -> Resident[Floats]:
         """Lower the upper bound with plans to `masses` that are within `tol` of optimal.
 
@@ -155,25 +169,21 @@ def _repaired_cost(part: Part, draft: Draft, masses: Floats) -> float:
     return math.inf if draft.plans is None else repaired_cost(part, draft.plans, masses)
 
 
-def rough_plans(draft: Draft) -> Plans | None:
+def rough_plans(draft: Draft) -> Plans:
     """Return a draft as a start for rescoring. Dense plans are too many arcs to be of use."""
     if draft.plans is None or draft.plans.layout.arcs.atoms is None:
-        return None
-    return Plans(np.zeros(len(draft.potentials)), *draft.plans.listed(), draft.potentials)
+        return NO_START
+    return Plans(draft.plans.listed(), draft.potentials)
 
 
 def _optimal_plans(
     part: Part, masses: Floats, start: Plans | None, tol: float, monitor: Monitor, seconds: float
 ) -> Plans:
     """Transport to the atoms that have mass, which the result numbers among themselves."""
-    live = masses > 0
-    if start is not None:
-        rows, atoms, flows = Flows(*start[1:4]).select(live[start.atoms])
-        f = None if start.potentials is None else start.potentials[:, live]
-        f = f if f is not None and np.isfinite(f).all() else None
-        start = Plans(start.costs, rows, (live.cumsum() - 1)[atoms], flows, f)
-    centre, monitor = (part.atoms[live], masses[live]), monitor.within(seconds)
-    return simplex_plans(part.batch, part.cost, *centre, tol=tol, monitor=monitor, start=start)
+    centre, start = Centre(part.atoms, masses).trimmed(), (start or NO_START).on_atoms(masses > 0)
+    start = start if np.isfinite(start.potentials).all() else Plans(start.flows)
+    monitor = monitor.within(seconds)
+    return solve_pairs(part.batch, part.cost, centre, start=start, tol=tol, monitor=monitor)
 
 
 def _cost_of_plans(part: Part, plans: Plans) -> float:
@@ -181,12 +191,11 @@ def _cost_of_plans(part: Part, plans: Plans) -> float:
 
 
 def _flows(plans: Plans, masses: Floats) -> Flows:
-    return Flows(plans.rows, np.flatnonzero(masses)[plans.atoms], plans.flows)
+    return plans.flows._replace(atoms=np.flatnonzero(masses)[plans.flows.atoms])
 
 
 def _potentials(plans: Plans, masses: Floats) -> Floats:
     """Return ``f`` for all atoms: zero at the heaviest, and −∞ at those without mass."""
-    assert plans.potentials is not None
     f = np.full((len(plans.costs), len(masses)), -np.inf)
     f[:, masses > 0] = plans.potentials
     f -= f[:, [masses.argmax()]]

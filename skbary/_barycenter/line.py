@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from skbary._barycenter.quantise import quantise
 from skbary._barycenter.settings import Solution
 from skbary._geometry.costs import Cost
-from skbary._measures.batch import Batch
+from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._native.jit import kernel
 from skbary._transport.line import line_costs
@@ -41,7 +41,7 @@ def line_barycenter(
     extremes = np.array([[points.min()], [points.max()]])
     cost.table(extremes, extremes)
 
-    sweep = (_MeanSweep if cost.squared else _MedianSweep)(batch, weights)
+    sweep = (_MeanSweep if cost.exponent == 2 else _MedianSweep)(batch, weights)
     if atoms is None:
         supports = [sweep.exact()[0][:, None]]
     elif free:
@@ -55,7 +55,7 @@ def line_barycenter(
         used, levels = sweep.runs(sweep.choose(positions))
         masses = np.zeros(len(support))
         masses[firsts[used]] = masses_between(levels)
-        objective = float(weights @ line_costs(batch, cost, support, masses))
+        objective = float(weights @ line_costs(batch, cost, Centre(support, masses)).costs)
         solutions.append(Solution(support, masses, objective, objective, 0.0, 1, "line"))
     return min(solutions, key=lambda solution: solution.objective)
 

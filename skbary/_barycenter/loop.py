@@ -8,12 +8,14 @@ from scipy.spatial.distance import cdist
 
 from skbary._barycenter.certificate import Certificate, rough_plans
 from skbary._barycenter.settings import Guess, Settings, Solution
+from skbary._geometry.arcs import Flows
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Record, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Program
 from skbary._solvers.protocol import Check, Proposal, Solver
+from skbary._transport.result import NO_START, Plans
 
 #: Below this gap, a solver that has stalled is not followed by another.
 _FINE_GAP = 1e-10
@@ -31,6 +33,8 @@ class Loop:
         self.program, self.settings, self.monitor = program, settings, monitor
         self.certificate = Certificate(program)
         self.n_iter = 0
+        #: The arcs of the last proposal that was scored, if they are to be kept.
+        self._rough: Resident[Plans] | None = None
 
     @property
     def status(self) -> Status:
@@ -43,13 +47,14 @@ class Loop:
         return Status.ITERATIONS if self.n_iter >= self.settings.max_iter else Status.RUNNING
 
     def start(self, guess: Guess) -> None:
-        """Score some masses, and price the potentials of their plans."""
-        self.price(self.score(guess))
+        """Score some masses, and price the best potentials that are known for them."""
+        scored = self.score(guess)
+        self.price(scored.map(_preferring, guess.plans) if guess.proven else scored)
 
     def score(self, guess: Guess) -> Resident[Floats]:
         """Offer some masses to the certificate, and return the potentials of their plans."""
         tol = _PLANS_SHARE * self.settings.tol
-        return self.certificate.rescore(*guess, tol, self.monitor.extended())
+        return self.certificate.rescore(guess.masses, guess.plans, tol, self.monitor.extended())
 
     def price(self, potentials: Resident[Floats]) -> None:
         with suppress(Overdue):
@@ -63,6 +68,7 @@ class Loop:
                 if until.expired:
                     break
                 solver.widen(self.certificate.verdict)
+                self.monitor.ran(*solver.path)
                 objective, lower_bound, _ = solver.step()
                 proposal = solver.propose()
                 self.certificate.price(proposal.drafts)
@@ -75,7 +81,6 @@ class Loop:
     def run(self, solvers: Iterable[Solver]) -> Solution:
         """Follow each solver in turn, until one succeeds or the budget is spent."""
         status, name, refusal = Status.SOLVED, "", None
-        path: list[str] = []
         for solver in solvers:
             name = name or solver.name
             if (status := self.status) is not Status.RUNNING:
@@ -87,25 +92,29 @@ class Loop:
                 status = Status.TIME
             except MemoryError as error:
                 status, refusal = Status.MEMORY, refusal or error.with_traceback(None)
-            if self.n_iter > before:
-                name = solver.name
-                path.append(type(solver).__name__)
+            name = solver.name if self.n_iter > before else name
             del solver  # Its arrays make room for the next one's.
             # Merely asking for the next solver makes its start, which may be a whole rescoring.
-            if status is self.status or (path and self.certificate.gap <= _FINE_GAP):
+            if status is self.status or (self.n_iter and self.certificate.gap <= _FINE_GAP):
                 break
-        if refusal is not None and not path:
+        if refusal is not None and not self.n_iter:
             raise refusal
         upper, lower, masses, *_ = self.certificate.verdict
         if self.n_iter == 0:
             self.monitor.record(upper, lower, certified=True)
         bounds = upper, lower, self.certificate.gap
-        return Solution(self.program.atoms, masses, *bounds, self.n_iter, name, status, (*path,))
+        return Solution(self.program.atoms, masses, *bounds, self.n_iter, name, status)
+
+    def plans(self) -> Resident[Plans]:
+        """Return the best potentials and the last arcs, from which another solve can start."""
+        verdict = self.certificate.verdict
+        return verdict.proof.potentials.map(_with_flows, verdict.flows, self._rough)
 
     def _follow(self, solver: Solver) -> Status:
         status = solver.widen(self.certificate.verdict)
         status = Status.TIME if self.monitor.expired else status
         while status is Status.RUNNING:
+            self.monitor.ran(*solver.path)
             objective, lower_bound, check = solver.step()
             self.n_iter += 1
             if self.status is not Status.RUNNING:
@@ -125,6 +134,8 @@ class Loop:
             certificate.price(proposal.drafts)
         if check < Check.REPAIR:
             return
+        if self.settings.keeps_plans:
+            self._rough = proposal.drafts.map(rough_plans)
         last = check is Check.RESCORE or self._is_spent(own_gap, certificate.lower)
         candidates = list(self._candidates(proposal, _CUTS if last else _CUTS[:1]))
         for masses in candidates:
@@ -156,3 +167,12 @@ class Loop:
                 heirs[~stays] = kept[stays][apart.argmin(axis=1)]
             cleaned = np.bincount(heirs, masses, len(atoms)).astype(np.float64)
             yield cleaned / cleaned.sum()
+
+
+def _preferring(scored: Floats, plans: Plans) -> Floats:
+    known = plans.potentials
+    return np.where(np.isnan(known), scored, known) if known.size else scored
+
+
+def _with_flows(potentials: Floats, scored: Flows | None, rough: Plans | None) -> Plans:
+    return Plans(scored or (rough or NO_START).flows, potentials)

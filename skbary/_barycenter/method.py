@@ -11,11 +11,13 @@ from skbary._barycenter.free.search import Search
 from skbary._barycenter.line import line_barycenter
 from skbary._barycenter.loop import Loop
 from skbary._barycenter.pair import pair_barycenter
-from skbary._barycenter.partitions import partitioned
-from skbary._barycenter.settings import Guess, Settings, Solution
+from skbary._barycenter.partitions import gathered, partitioned, scattered
+from skbary._barycenter.settings import Guess, Settings, Solution, Start
 from skbary._barycenter.shortlist import Shortlist
 from skbary._barycenter.start import start_from_coarser
+from skbary._barycenter.support import SupportPlan, starting_atoms
 from skbary._geometry.costs import Cost
+from skbary._geometry.metrics import MatrixCost
 from skbary._geometry.pyramid import halving_of
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
@@ -47,36 +49,34 @@ def has_one_plan(n_samples: int, solver: object) -> bool:
 
 
 def find_barycenter(
-    batch: Batch,
-    weights: Floats,
-    cost: Cost,
-    atoms: Floats | None,
+    problem: Problem,
+    support: SupportPlan,
     settings: Settings,
     monitor: Monitor,
-    *,
-    free: bool = False,
-    n_jumps: int | None = None,
-    seed: int = 0,
-    guess: Floats | None = None,
+    start: Start | None = None,
 ) -> Solution:
-    """Return the barycenter on `atoms`, or from them if `free`. The caller judges its gap.
+    """Return the barycenter on the `support`. The caller judges its gap.
 
-    `weights` are positive and sum to 1. `guess` is the masses on `atoms` of a barycenter that is
-    thought to be near. Without `atoms`, the answer is the exact one on a line, or of a pair.
+    The weights are positive and sum to 1. A `start` brings its own atoms, which are those of a
+    fixed support or the first of a free one.
     """
-    problem, on_line = Problem(batch, weights, cost), has_closed_form(batch, cost, settings.solver)
-    if atoms is None or on_line:
+    batch, weights, cost = problem
+    atoms = (
+        start.centre.atoms if start else starting_atoms(support, problem, settings.seed, monitor)
+    )
+    if (on_line := has_closed_form(batch, cost, settings.solver)) or atoms is None:
         if on_line:
-            solution = line_barycenter(batch, weights, cost, atoms, free)
+            solution = line_barycenter(batch, weights, cost, atoms, support.free)
         else:
             solution = pair_barycenter(problem, settings.tol, monitor)
+        monitor.ran(solution.solver)
         monitor.record(solution.objective, solution.lower_bound, certified=True)
         return solution
-    if cost.forbids:
+    if cost.forbids or isinstance(cost, MatrixCost):
 
         def solve_finite(cost: Cost, tol: float) -> Solution:
-            own = replace(settings, tol=tol)
-            return find_barycenter(batch, weights, cost, atoms, own, monitor, guess=guess)
+            finite, own = Problem(batch, weights, cost), replace(settings, tol=tol)
+            return find_barycenter(finite, SupportPlan.on(atoms), own, monitor, start)
 
         return avoid_forbidden_moves(problem, atoms, settings.tol, monitor, solve_finite)
     first_order = _first_order_budget(problem, settings, len(atoms)) > 0
@@ -84,14 +84,17 @@ def find_barycenter(
         serial_blas(),
         partitioned(problem, len(atoms), settings, monitor, first_order) as partitions,
     ):
-        solve = partial(_solve_fixed, settings, monitor, problem, partitions)
-        if not free:
-            return solve(atoms, None if guess is None else Guess(guess), settings.tol)[0]
+        solve, guess = partial(_solve_fixed, settings, monitor, problem, partitions), None
+        if start is not None:
+            plans = scattered(start.plans, problem, partitions)
+            guess = Guess(start.centre.masses, plans, proven=plans is not None)
+        if not support.free:
+            return solve(atoms, guess, settings.tol)[0]
         search = Search(problem, partitions, settings, monitor, solve)
         useful = search.useful_atoms(len(atoms))
         _budget_that_fits(problem, partitions, settings, useful)
-        anneals = n_jumps or (guess is None and not _is_large(problem, settings, useful))
-        return search.run(atoms, guess, bool(anneals), n_jumps, seed)
+        anneals = settings.n_jumps or (guess is None and not _is_large(problem, settings, useful))
+        return search.run(atoms, guess, bool(anneals))
 
 
 def _solve_fixed(
@@ -111,13 +114,16 @@ def _solve_fixed(
     else:
         choose = partial(_solvers, _budget_that_fits(problem, partitions, settings, len(atoms)))
     loop = Loop(Program.of(problem, partitions, atoms, monitor), settings, monitor)
-    return loop.run(choose(loop, partitions, guess)), loop.certificate.verdict
+    solution = loop.run(choose(loop, partitions, guess))
+    if settings.keeps_plans:
+        solution = solution._replace(plans=gathered(loop.plans(), partitions))
+    return solution, loop.certificate.verdict
 
 
 def _shortlist(loop: Loop, partitions: Resident[Problem], guess: Guess | None) -> Iterator[Solver]:
     """Yield the solver for a vocabulary. On its lists, the first-order solver is the faster."""
     solver = "halpern" if loop.settings.solver == "auto" else loop.settings.solver
-    settings = replace(loop.settings, solver=solver, shortlist_from=math.inf)
+    settings = replace(loop.settings, solver=solver, shortlist_from=math.inf, keeps_plans=False)
     if guess is not None:
         loop.score(guess)
     solve = partial(_solve_fixed, settings, loop.monitor.silent())
@@ -193,7 +199,8 @@ def _first_order_budget(problem: Problem, settings: Settings, n_atoms: int) -> f
     if second_order < _MARGIN * first_order:
         return 0.0
     # Other costs have many ties, which slow both solvers down.
-    return max(second_order, 3 * first_order) / work.ENTRY * (1 if problem.cost.squared else 4)
+    ties = 1 if problem.cost.centroid == "mean" else 4
+    return ties * max(second_order, 3 * first_order) / work.ENTRY
 
 
 def _budget_that_fits(

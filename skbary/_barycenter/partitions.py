@@ -4,10 +4,14 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 
+import numpy as np
+
 from skbary._barycenter.settings import Settings
+from skbary._geometry.arcs import Flows
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Local, Resident, Threads
 from skbary._solvers.problem import Problem
+from skbary._transport.result import NO_START, Plans
 
 #: Below this many arcs, waking a thread for a partition costs more than it saves.
 _LEAST_ARCS = 100_000
@@ -35,6 +39,27 @@ def partitioned(
         except (KeyboardInterrupt, SystemExit):
             monitor.cancel()  # Closing waits for the other threads.
             raise
+
+
+def scattered(plans: Plans, problem: Problem, partitions: Resident[Problem]) -> Local[Plans] | None:
+    """Give each partition its inputs' plans, if there are any and threads hold the partitions."""
+    if plans is NO_START or not isinstance(partitions, Local):
+        return None
+    ends = np.cumsum([len(partition.batch) for partition in partitions.values])
+    runs = np.split(np.arange(ends[-1]), ends[:-1])
+    return partitions.beside([plans.of_samples(problem.batch, run) for run in runs])
+
+
+def gathered(plans: Resident[Plans], partitions: Resident[Problem]) -> Plans:
+    """Join the partitions' flows and potentials, if threads hold them."""
+    if not (isinstance(plans, Local) and isinstance(partitions, Local)):
+        return NO_START
+    lists, first = [], 0
+    for own, partition in zip(plans.values, partitions.values, strict=True):
+        lists.append(own.flows._replace(rows=own.flows.rows + first))
+        first += len(partition.batch.index)
+    flows = Flows.joined(lists)
+    return Plans(flows, np.concatenate([own.potentials for own in plans.values]))
 
 
 def _shares(problem: Problem, count: int) -> tuple[list[Problem], list[float]]:

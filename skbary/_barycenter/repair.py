@@ -5,30 +5,49 @@ import math
 import numpy as np
 
 from skbary._geometry.arcs import ArcCosts, ArcPlans, Arcs, Flows
-from skbary._native.arrays import LANES, Floats, aligned_zeros, pad
+from skbary._native.arrays import LANES, Floats, aligned_zeros, offsets_of, pad, padded
 from skbary._native.jit import helper, kernel
 from skbary._native.lanes import gather, keep, load, minimum, scatter_add, splat, store, total
 from skbary._solvers.problem import Part
 
 
 def repaired_cost(part: Part, plans: ArcPlans, masses: Floats) -> float:
-    """Return the cost of plans to exactly `masses`, which lie on the atoms that `plans` number.
+    """Return the cost of plans to exactly `masses`, or infinity if `plans` are of no use.
 
     Overfull atoms and rows are scaled down, and what is left is matched in order.
     """
     batch, (arcs, order, kept) = part.batch, plans.layout
-    if not (plans.flows.min() >= 0 and plans.flows.max() < math.inf):
+    if not _is_sound(plans, part) or np.count_nonzero(masses[kept]) < np.count_nonzero(masses):
         return math.inf
     a, w = batch.masses[order], pad(masses[kept])
     costs, scratch = np.zeros(len(batch)), aligned_zeros(2, len(w))
     for run in plans.layout.costs(batch, part.cost, part.atoms):
         most = arcs.first[run.last] - arcs.first[run.first] + (run.last - run.first) * len(kept)
-        rest = Flows(np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most))
+        rest = Flows.room_for(most)
         count = _trim(arcs, plans.flows, run, (a, w), scratch, costs, rest)
         rows, atoms, flows = rest.select(slice(count))
         paid = part.cost.at_arcs(batch.pool, part.atoms, batch.index[order[rows]], kept[atoms])
         costs += np.bincount(arcs.first[1:].searchsorted(rows, "right"), flows * paid, len(costs))
     return float(part.weights @ costs)
+
+
+def _is_sound(plans: ArcPlans, part: Part) -> bool:
+    """Tell whether plans are finite, and have each of the batch's rows once and distinct atoms."""
+    (arcs, order, kept), flows, batch = plans.layout, plans.flows, part.batch
+    n_rows, owners = len(batch.index), batch.owners
+    atoms = arcs.counts - 1 if arcs.atoms is None else arcs.atoms
+    return bool(
+        np.array_equal(arcs.first, batch.offsets)
+        and np.array_equal(np.sort(order), np.arange(n_rows))
+        and np.array_equal(owners[order], owners)
+        and len(np.intersect1d(kept, np.arange(len(part.atoms)))) == len(kept) == arcs.n_atoms
+        and len(arcs.counts) == n_rows
+        and arcs.counts.min() >= 0
+        and np.array_equal(arcs.starts, offsets_of(padded(arcs.counts)))
+        and arcs.starts[-1] == len(flows) == (len(flows) if arcs.atoms is None else len(atoms))
+        and 0 <= atoms.min(initial=0) <= atoms.max(initial=0) < arcs.n_atoms
+        and 0 <= flows.min(initial=0) <= flows.max(initial=0) < math.inf
+    )
 
 
 @helper

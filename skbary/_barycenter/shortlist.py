@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from skbary._barycenter.settings import Guess, Solution
-from skbary._geometry.tabled import TabledCost
+from skbary._geometry.costs import Cost
+from skbary._geometry.tabled import tabled
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Status
 from skbary._parallel.resident import Resident
@@ -31,6 +32,8 @@ Solve = Callable[
 
 class Shortlist:
     """A step is ``solve(problem, partitions, atoms, guess, tol)`` on the atoms that price best."""
+
+    path = ("shortlist",)
 
     def __init__(
         self, program: Program, partitions: Resident[Problem], tol: float, solve: Solve
@@ -68,12 +71,9 @@ class Shortlist:
         problem, partitions = self._program.problem, self._partitions
         atoms, bins = self._program.atoms[self._kept], np.unique(problem.batch.index)
         if len(bins) * len(atoms) <= _TABLE_ENTRIES:
-            table = TabledCost.of(problem.cost, problem.batch.pool[bins], atoms)
-            problem, partitions = (
-                _tabled(problem, bins, table),
-                partitions.map(_tabled, bins, table),
-            )
-            atoms = np.arange(float(len(atoms)))[:, None]
+            table, pool, atoms = tabled(problem.cost, problem.batch.pool[bins], atoms)
+            problem = _tabled(problem, bins, pool, table)
+            partitions = partitions.map(_tabled, bins, pool, table)
         self._found = self._solve(problem, partitions, atoms, self._guess, self._own_tol)
         return Progress(self._found[0].objective, self._found[0].lower_bound, Check.RESCORE)
 
@@ -84,10 +84,10 @@ class Shortlist:
         return Proposal(self._kept, solution.masses, drafts, interior=False)
 
 
-def _tabled(problem: Problem, bins: Ints, table: TabledCost) -> Problem:
-    """Return the problem with each point as the number of its row in `table`."""
-    pool, index = np.arange(float(len(bins)))[:, None], bins.searchsorted(problem.batch.index)
-    return Problem(replace(problem.batch, pool=pool, index=index), problem.weights, table)
+def _tabled(problem: Problem, bins: Ints, pool: Floats, table: Cost) -> Problem:
+    """Return the problem with the `bins` in use as the `pool` that `table` looks up."""
+    batch = replace(problem.batch, pool=pool, index=bins.searchsorted(problem.batch.index))
+    return Problem(batch, problem.weights, table)
 
 
 def _draft(part: Part, potentials: Floats, kept: Ints) -> Draft:

@@ -6,11 +6,13 @@ import numpy as np
 
 from skbary._barycenter.seeding import kmeans_atoms, medoid_atoms
 from skbary._geometry.costs import Cost
-from skbary._geometry.norms import NORMS
-from skbary._measures.batch import Batch
+from skbary._geometry.norms import NORMS, NormCost
+from skbary._geometry.spare import SpareCost, add_spare
+from skbary._measures.batch import Batch, Centre
 from skbary._measures.numbers import as_points
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor
+from skbary._solvers.problem import Problem
 
 #: The most atoms that ``n_support="auto"`` gives: a solve grows with their square and cube.
 MAX_AUTO_ATOMS = 200
@@ -28,8 +30,17 @@ class SupportPlan(NamedTuple):
     on_bins: bool
     #: Whether the closed form finds the best atoms from their number alone, wherever they start.
     any_start: bool = False
-    #: The cost by which atoms are chosen among the inputs' points, where a mean has no meaning.
-    medoids_by: Cost | None = None
+    #: Whether atoms are chosen among the inputs' points by their cost, as a mean has no meaning.
+    medoids: bool = False
+
+    @classmethod
+    def on(cls, atoms: Floats, free: bool = False) -> "SupportPlan":
+        return cls(atoms, len(atoms), free, on_bins=False)
+
+    def with_spare(self) -> "SupportPlan":
+        """Return the plan for a problem in which the last atom holds what is unmatched."""
+        fixed = None if self.fixed is None else add_spare(self.fixed)
+        return self._replace(fixed=fixed, n_atoms=self.n_atoms and self.n_atoms + 1)
 
 
 def plan_support(
@@ -49,10 +60,10 @@ def plan_support(
             f"support must be 'auto', 'bins', 'kmeans' or an array of points; got {support!r}."
         )
     if isinstance(free_support, str):
-        free = kind == "auto" and not batch.on_bins and cost.movable
+        free = kind == "auto" and not batch.on_bins and cost.centroid is not None
     else:
         free = bool(free_support)
-    if free and not cost.movable:
+    if free and cost.centroid is None:
         raise ValueError(
             f"free_support=True needs a metric under which atoms can be moved: one of "
             f"{', '.join(map(repr, NORMS))}."
@@ -70,9 +81,9 @@ def plan_support(
     if kind == "kmeans":
         mean_size = round(round(float(np.average(batch.sizes, weights=weights)), 9))
         n_atoms = count or min(mean_size, MAX_AUTO_ATOMS)
-        any_start = free and closed_form and cost.squared
-        medoids_by = cost if support == "auto" and not cost.movable else None
-        return SupportPlan(None, n_atoms, free, False, any_start, medoids_by)
+        any_start = free and closed_form and cost.exponent == 2
+        medoids = support == "auto" and not isinstance(cost, NormCost)
+        return SupportPlan(None, n_atoms, free, False, any_start, medoids)
     fixed = _bins_of(batch) if kind == "bins" else _given_points(support, batch)
     if count not in (None, len(fixed)):
         raise ValueError(
@@ -102,16 +113,25 @@ def _given_points(support: Any, batch: Batch) -> Floats:
 
 
 def starting_atoms(
-    plan: SupportPlan, batch: Batch, weights: Floats, seed: int, monitor: Monitor | None = None
+    plan: SupportPlan, problem: Problem, seed: int, monitor: Monitor | None = None
 ) -> Floats | None:
     """Return the atoms to start from, or None where the closed form needs none.
 
     They are chosen with less care once `monitor` has expired.
     """
-    if plan.fixed is not None or plan.n_atoms is None:
+    (batch, weights, cost), n_atoms = problem, plan.n_atoms
+    if plan.fixed is not None or n_atoms is None:
         return plan.fixed
+    if isinstance(cost, SpareCost):
+        masses = batch.pooled_masses(weights) * (batch.pool[:, -1] == 0)
+        points, masses = Centre(
+            batch.pool[:, :-1], masses if masses.any() else masses + 1
+        ).trimmed()
+        real = Problem(Batch.of_clouds([points], [masses / masses.sum()]), np.ones(1), cost.base)
+        atoms = starting_atoms(plan._replace(n_atoms=n_atoms - 1), real, seed, monitor)
+        return None if atoms is None else add_spare(atoms)
     if plan.any_start:
-        return np.zeros((plan.n_atoms, 1))
-    if plan.medoids_by is not None:
-        return medoid_atoms(batch, weights, plan.medoids_by, plan.n_atoms, seed, monitor)
-    return kmeans_atoms(batch, weights, plan.n_atoms, seed, monitor)
+        return np.zeros((n_atoms, 1))
+    if plan.medoids:
+        return medoid_atoms(batch, weights, cost, n_atoms, seed, monitor)
+    return kmeans_atoms(batch, weights, n_atoms, seed, monitor)

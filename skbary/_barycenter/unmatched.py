@@ -4,31 +4,29 @@ Masses and bounds go in and come out in the samples' own units of mass.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from skbary._barycenter.certificate import relative_gap
-from skbary._barycenter.embedding import sparse_plans
-from skbary._barycenter.settings import Solution
+from skbary._barycenter.certificate import judged
+from skbary._barycenter.method import find_barycenter
+from skbary._barycenter.settings import Settings, Solution
+from skbary._barycenter.support import SupportPlan
 from skbary._geometry.costs import Cost
-from skbary._geometry.spare import SpareCost, add_spare, capacity_for, with_spares
-from skbary._measures.batch import Batch
+from skbary._geometry.spare import SpareCost, capacity_for, with_spares
+from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._measures.numbers import normalised
-from skbary._measures.reading import Reading
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Status
 from skbary._solvers.problem import Problem
-from skbary._transport.pairs import transport_costs
+from skbary._transport.result import Want
+from skbary._transport.unbalanced import solve_unbalanced
 
 #: A price above this many largest costs would drown them, and is approached by this factor.
 _HUGE = 16.0
 #: The points and atoms from which the largest cost is estimated.
 _SAMPLED_POINTS = 500
-#: Samples share a capacity if their own differ by less than this power of two.
-_CAPACITY_BITS = 8
 
 
 class Unbalanced(NamedTuple):
@@ -42,13 +40,9 @@ class Unbalanced(NamedTuple):
 
 
 def unmatched_barycenter(
-    problem: Unbalanced,
-    atoms: Floats | None,
-    tol: float,
-    monitor: Monitor,
-    solve: Callable[[Problem, Floats | None], Solution],
+    problem: Unbalanced, support: SupportPlan, settings: Settings, monitor: Monitor
 ) -> Solution:
-    """Return the barycenter on `atoms` or from them, given ``solve(problem, atoms)`` with spares.
+    """Return the barycenter on the `support`.
 
     Whatever the barycenter is, some mass is left unmatched: least, if its total is a median of the
     totals. So a lower price gives a bound too, which is tight once it leaves no more than that.
@@ -59,18 +53,20 @@ def unmatched_barycenter(
     capacity, n_records = capacity_for(totals.max(), most), len(monitor.history)
     padded, merged, _ = merge_duplicates(with_spares(batch, totals, capacity)[0], weights)
     own_price, n_iter = price, 0
-    if atoms is not None:
+    if support.n_atoms is not None:
+        atoms = batch.points if support.fixed is None else support.fixed
         largest = cost.largest(_some(batch.points), _some(atoms))
-        own_price, atoms = largest if price > _HUGE * largest else price, add_spare(atoms)
+        own_price = largest if price > _HUGE * largest else price
     while True:
         monitor.unit = capacity
-        found = solve(Problem(padded, normalised(merged), SpareCost(cost, own_price)), atoms)
+        balanced = Problem(padded, normalised(merged), SpareCost(cost, own_price))
+        found = find_barycenter(balanced, support.with_spare(), settings, monitor)
         monitor.unit, n_iter = 1.0, n_iter + found.n_iter
         found = _without_spare(found, capacity)._replace(n_iter=n_iter)
         if own_price == price:
             return found
         monitor.retract(n_records)
-        found = _at_real_price(problem, found, own_price, tol, monitor)
+        found = _at_real_price(problem, found, own_price, settings.tol, monitor)
         if found.status not in (Status.RUNNING, Status.ROUNDING):
             return found
         own_price = min(_HUGE * own_price, price)
@@ -99,47 +95,12 @@ def _at_real_price(
     low, high = (totals[order[shares[:-1].searchsorted(0.5, side)]] for side in ("left", "right"))
     least, total = float(weights @ np.abs(totals - low)), found.masses.sum()
     masses = found.masses * (np.clip(total, low, high) / total if total else 0.0)
-    costs = unmatched_costs(batch, totals, cost, price, found.atoms, masses, monitor.extended())
-    upper, lower = float(weights @ costs), found.lower_bound + (price - own_price) * least
-    gap = relative_gap(upper, lower, 0.0) if found.gap or upper > found.objective else 0.0
+    pairs = batch, totals, SpareCost(cost, price), Centre(found.atoms, masses)
+    upper = float(weights @ solve_unbalanced(*pairs, Want.COSTS, monitor=monitor.extended()).costs)
+    lower = found.lower_bound + (price - own_price) * least
+    noise = found.objective - found.lower_bound if found.gap == 0 else 0.0
+    solution = judged(found._replace(masses=masses), upper, lower, noise, tol)
     # Beside a huge price on what no barycenter can match, any total would pass for optimal.
-    settled = gap <= tol and abs(masses.sum() - total) <= math.sqrt(tol) * high
-    status = found.status if settled or found.status is not Status.SOLVED else Status.RUNNING
-    lower = lower if gap == math.inf else min(lower, upper)
-    return found._replace(masses=masses, objective=upper, lower_bound=lower, gap=gap, status=status)
-
-
-def unmatched_costs(
-    batch: Batch,
-    totals: Floats,
-    cost: Cost,
-    price: float,
-    atoms: Floats,
-    masses: Floats,
-    monitor: Monitor | None = None,
-) -> Floats:
-    """Return the cost from a barycenter of any total to each sample."""
-    total, costs = float(masses.sum()), np.empty(len(batch))
-    groups = np.frexp(totals + total)[1] // _CAPACITY_BITS
-    for samples in (np.flatnonzero(groups == group) for group in np.unique(groups)):
-        capacity = capacity_for(totals[samples].max(), total)
-        padded = with_spares(batch.take(samples), totals[samples], capacity)[0]
-        centre = add_spare(atoms), np.append(masses, capacity - total) / capacity
-        costs[samples] = capacity * transport_costs(
-            padded, SpareCost(cost, price), *centre, monitor=monitor
-        )
-    return costs
-
-
-def matched_plans(
-    reading: Reading, cost: Cost, price: float, atoms: Floats, masses: Floats
-) -> list[Any]:
-    """Return each sample's plan, with only the mass that is matched."""
-    capacity = capacity_for(reading.totals.max(), masses.sum())
-    batch, old_rows = with_spares(reading.batch, reading.totals, capacity)
-    columns = np.where(old_rows < 0, reading.widths[batch.owners], reading.columns[old_rows])
-    padded = reading._replace(batch=batch, columns=columns, widths=reading.widths + 1)
-    centre = add_spare(atoms), np.append(masses, capacity - masses.sum()) / capacity
-    return [
-        capacity * plan[:-1, :-1] for plan in sparse_plans(padded, SpareCost(cost, price), *centre)
-    ]
+    if solution.status is Status.SOLVED and abs(masses.sum() - total) > math.sqrt(tol) * high:
+        return solution._replace(status=Status.RUNNING)
+    return solution

@@ -43,7 +43,9 @@ def lloyd(
     """
     state, collection = _State(workers, *reach_all(workers, centres, rule)), workers.shared
     drafts, finishing, n_iter = rule.loosened().drafts(collection), False, 0
-    slack = transfer_slack(collection, len(centres)) if drafts and collection.cost.movable else 0.0
+    slack = (
+        transfer_slack(collection, len(centres)) if drafts and collection.cost.is_metric else 0.0
+    )
     while n_iter < max_iter:
         n_iter += 1
         loose = not finishing and n_iter < max_iter
@@ -115,7 +117,7 @@ class _State:
 
     def move_centres(self, rule: UpdateRule) -> None:
         """Solve the clusters that have changed or were solved more loosely, largest first."""
-        labels, costs, lower, _ = self.assignment
+        labels, costs, lower = self.assignment
         workers, sizes = self.workers, self.sizes()
         loads = np.bincount(labels, workers.shared.batch.sizes, len(sizes))
         due = (sizes > 0) & (self.tols > rule.settings.tol)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbary._barycenter.settings import Settings
+from skbary._barycenter.settings import Settings, Start
 from skbary._barycenter.support import SupportPlan, plan_support
 from skbary._cluster.draft import NEGLIGIBLE
 from skbary._cluster.lloyd import lloyd
@@ -57,7 +57,9 @@ def plan_batches(collection: Collection, support: Any, n_support: Any, free: Any
 
 
 def batch_rule(plan: SupportPlan, seed: int) -> UpdateRule:
-    return UpdateRule(plan, Settings(tol=SOLVER_TOL), seed, final=False, lasting=True)
+    return UpdateRule(
+        plan, Settings(tol=SOLVER_TOL, n_jumps=0, seed=seed), final=False, lasting=True
+    )
 
 
 def first_step(
@@ -112,14 +114,14 @@ def _move_centre(
     """Return the centre for `members` and for the weight `total` that `old` stands for."""
     cluster, plan = Cluster.of(collection, members), rule.plan
     if old is None:
-        return Centre(*cluster.solve(rule, None)[:2])
+        return cluster.solve(rule, None).centre
     weight, drafts = float(collection.weights[members].sum()), rule.drafts(collection)
     if plan.free:
         if drafts and (found := cluster.draft_free(rule, old)) is not None:
             return _mean(old, found[0], weight / (total + weight), moves=True)
         # These atoms do not pair off with the old ones, but free ones move under any weight.
         cluster = _joined(cluster, old, total / (total + weight), on_bins=False)
-        return Centre(*cluster.solve(rule, old if rule.resumes(old) else None)[:2])
+        return cluster.solve(rule, Start(old) if rule.resumes(old) else None).centre
 
     to_beat, on_bins = float(cluster.weights @ costs), plan.on_bins and cluster.batch.on_bins
     # A centre can pass for a sample only if the cost treats both alike.
@@ -127,9 +129,11 @@ def _move_centre(
     prior = min(total, PRIOR_MEMBERS * weight / len(members)) if joins else 0.0
     cluster = _joined(cluster, old, prior / (prior + weight), on_bins)
     draft = cluster.draft_fixed(rule, to_beat * weight / (prior + weight)) if drafts else None
-    new = draft.centre if draft else Centre(*cluster.solve(rule, old)[:2])
+    new = draft.centre if draft else cluster.solve(rule, Start(old)).centre
     atoms, masses = _mean(old, new, (prior + weight) / (total + weight), moves=False)
-    if cluster.cost.movable:  # Under other costs, a light atom may be all that some mass can reach.
+    if (
+        cluster.cost.is_metric
+    ):  # Under other costs, a light atom may be all that some mass can reach.
         masses[(new.masses == 0) & (masses < NEGLIGIBLE * masses.max())] = 0.0
     return Centre(atoms, masses / masses.sum())
 

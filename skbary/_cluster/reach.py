@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from skbary._barycenter.forbidden import NoBarycenter
 from skbary._cluster.assignment import Assignment, assign
 from skbary._cluster.rule import UpdateRule
 from skbary._cluster.update import Cluster
@@ -62,8 +63,6 @@ def _moves(
 
 def _barycenter(collection: Collection, rule: UpdateRule, members: Ints) -> Centre | None:
     try:
-        return Centre(*Cluster.of(collection, members).solve(rule, None)[:2])
-    except ValueError as error:
-        if "No barycenter exists" not in str(error):
-            raise
+        return Cluster.of(collection, members).solve(rule, None).centre
+    except NoBarycenter:
         return None

@@ -22,7 +22,6 @@ class UpdateRule(NamedTuple):
 
     plan: SupportPlan
     settings: Settings
-    seed: int
     #: Whether the centres that it gives may be the run's last.
     final: bool = True
     #: Whether a draft may stay as a centre for good, which it can only if its blur hardly shows.

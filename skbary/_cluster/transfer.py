@@ -23,10 +23,10 @@ def transfer_slack(collection: Collection, n_clusters: int) -> float:
 
 def transferred(collection: Collection, assignment: Assignment, slack: float) -> Assignment:
     """Return the assignment after all transfers, given one that was made with this `slack`."""
-    labels, costs, lower, _ = assignment
+    labels, costs, lower = assignment
     weights, everyone = collection.weights, np.arange(len(labels))
     totals = np.bincount(labels, weights, len(lower))
-    others = np.maximum(lower, 0) ** 2 if collection.cost.squared else lower.copy()
+    others = np.maximum(lower, 0) ** collection.cost.exponent
     others[others >= (1 + slack) * costs] = others[labels, everyone] = np.inf
     shares = totals[:, None] / (totals[:, None] + weights)
     targets = (others * np.where(shares > 0, shares, 1.0)).argmin(axis=0)

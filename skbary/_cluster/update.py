@@ -9,18 +9,20 @@ from scipy import sparse
 
 from skbary._barycenter.free.descent import descend
 from skbary._barycenter.method import find_barycenter
-from skbary._barycenter.settings import Solution
+from skbary._barycenter.settings import Solution, Start
 from skbary._barycenter.support import starting_atoms
 from skbary._cluster.assignment import drift
 from skbary._cluster.draft import Draft, draft_masses
 from skbary._cluster.rule import UpdateRule
 from skbary._geometry.costs import Cost
+from skbary._geometry.norms import NormCost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.workers import task_monitor
 from skbary._search.collection import Collection
 from skbary._search.probe import Probe
+from skbary._solvers.problem import Problem
 
 #: With this many members, drafts from k-means atoms end as well as those from a full search. With
 #: a handful they end some 5% higher.
@@ -67,25 +69,14 @@ class Cluster(NamedTuple):
         weights = collection.weights[members]
         return cls(collection.batch.take(members), weights / weights.sum(), collection.cost)
 
-    def solve(self, rule: UpdateRule, start: Centre | None) -> Solution:
-        """Find the barycenter, from a centre that is thought to be near."""
-        plan, seed = rule.plan, rule.seed
-        atoms, guess = start or (starting_atoms(plan, self.batch, self.weights, seed), None)
-        return find_barycenter(
-            *self,
-            atoms,
-            rule.settings,
-            task_monitor() or Monitor(),
-            free=plan.free,
-            n_jumps=0,
-            seed=seed,
-            guess=guess,
-        )
+    def solve(self, rule: UpdateRule, start: Start | None) -> Solution:
+        monitor = (task_monitor() or Monitor()).silent()
+        return find_barycenter(Problem(*self), rule.plan, rule.settings, monitor, start)
 
     def draft_free(self, rule: UpdateRule, start: Centre | None) -> tuple[Centre, Floats] | None:
         """Return a stand-in with free atoms and the exact costs to it, where there is one."""
         if start is None and len(self.batch) >= MANY_MEMBERS:
-            atoms = starting_atoms(rule.plan, self.batch, self.weights, rule.seed)
+            atoms = starting_atoms(rule.plan, Problem(*self), rule.settings.seed)
             assert atoms is not None
             start = Centre(atoms, np.full(len(atoms), 1 / len(atoms)))
         if start is None or not start.masses.all():
@@ -98,7 +89,7 @@ class Cluster(NamedTuple):
         if rule.lasting and len(self.batch.index) < FEW_POINTS:
             return None
         draft = draft_masses(*self, rule.plan.fixed, to_beat)
-        if draft is not None and rule.lasting and self.cost.movable:
+        if draft is not None and rule.lasting and isinstance(self.cost, NormCost):
             atoms, masses = draft.centre.trimmed()
             excess = _variances(Batch.of_clouds([atoms], [masses]))[0]
             excess -= self.weights @ _variances(self.batch)
@@ -111,7 +102,7 @@ class Cluster(NamedTuple):
         if solution.gap <= tol:
             return None
         if solution.status is not Status.CROSSED:
-            atoms, masses = Centre(solution.atoms, solution.masses).trimmed()
+            atoms, masses = solution.centre.trimmed()
             rows = np.linspace(0, len(self.batch.index) - 1, 32).astype(np.int64)
             costs = np.abs(self.cost.table(self.batch.points_of(self.batch.index[rows]), atoms))
             scale = (np.where(costs < np.inf, costs, 0.0) @ masses).mean()
@@ -143,8 +134,8 @@ def update_centre(
     if found is not None:
         new, costs = found
     else:
-        solution = cluster.solve(rule, start)
-        new, shortfall = Centre(solution.atoms, solution.masses), cluster.shortfall(solution, tol)
+        solution = cluster.solve(rule, start and Start(start))
+        new, shortfall = solution.centre, cluster.shortfall(solution, tol)
         tol = 0.0 if solution.solver == "line" else tol
         costs = Probe(new.trimmed(), None).costs(collection, members)
     if rule.allows(old) and cluster.weights @ costs >= to_beat:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -15,12 +16,8 @@ from sklearn.utils.validation import check_is_fitted
 from skbary._barycenter.embedding import displaced, sparse_plans
 from skbary._barycenter.method import find_barycenter, has_closed_form, has_one_plan
 from skbary._barycenter.settings import Settings, Solution
-from skbary._barycenter.support import plan_support, starting_atoms
-from skbary._barycenter.unmatched import (
-    Unbalanced,
-    matched_plans,
-    unmatched_barycenter,
-)
+from skbary._barycenter.support import plan_support
+from skbary._barycenter.unmatched import Unbalanced, unmatched_barycenter
 from skbary._estimators.base import DistributionEstimator
 from skbary._estimators.metric import check_price, public_points
 from skbary._estimators.progress import progress_bar
@@ -32,6 +29,8 @@ from skbary._estimators.validation import (
     n_threads,
 )
 from skbary._geometry.costs import Cost
+from skbary._geometry.metrics import cost_for
+from skbary._geometry.spare import SpareCost
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._measures.measure import Measure
@@ -134,9 +133,13 @@ class BarycenterEstimator(
     solver_ : str
         What ran: "line", "pair", "halpern", "slrm", "dlrm", "mixed" (both backends), the class
         name of a custom backend, or "simplex" if `max_time` ended free support before any solve.
+    solver_path_ : tuple of str
+        The methods that took steps, in the order of their first: the names of `solver_`, and
+        "presolve" or "shortlist" in front of a solver that ran on a part of the arcs or atoms. It
+        is empty if the first guess was already proven.
     history_ : structured ndarray
         A record for each iteration, with fields ``time`` (seconds), ``objective``,
-        ``lower_bound`` and ``certified``: whether these two are proven bounds or estimates.
+        ``lower_bound`` and ``certified``: whether these two are proven bounds on `support_`.
     n_features_in_ : int
         The number of bins. Only for histograms.
     feature_names_in_ : ndarray of shape (`n_features_in_`,)
@@ -230,7 +233,7 @@ class BarycenterEstimator(
             self.dual_gap_ = float(solution.gap)
             self.converged_ = bool(solution.gap <= self.tol)
             self.n_iter_ = int(solution.n_iter)
-            self.solver_, self._path = solution.solver, solution.path
+            self.solver_, self.solver_path_ = solution.solver, tuple(monitor.path)
             final = (self.objective_, self.lower_bound_, True)
             if not monitor.history or monitor.history[-1][1:] != final:
                 monitor.history.append(Record(monitor.elapsed, *final))
@@ -286,7 +289,7 @@ class BarycenterEstimator(
                 f"{self._n_features_out}."
             )
         assert self.barycenter_ is not None
-        return displaced(self.barycenter_, embeddings)
+        return displaced(self.barycenter_, embeddings, cost_for(self.metric))
 
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the weighted mean transport cost from the barycenter to the samples.
@@ -326,9 +329,7 @@ class BarycenterEstimator(
             point ``j``.
         """
         reading, cost = self._read(X, reset=False, keep_empty=self._price is not None)
-        if self._price is not None:
-            return matched_plans(reading, cost, self._price, self._atoms(cost), self.masses_)
-        return sparse_plans(reading, cost, self._atoms(cost), self.masses_)
+        return sparse_plans(reading, self._priced(cost), Centre(self._atoms(cost), self.masses_))
 
     @property
     def _n_features_out(self) -> int:
@@ -358,6 +359,7 @@ class BarycenterEstimator(
             max_iter=int(self.max_iter),
             executor=self.executor,
             n_threads=n_threads(self.n_jobs),
+            n_jumps=None if self.n_jumps == "auto" else int(self.n_jumps),
         )
 
     def _embeds(self, cost: Cost) -> bool:
@@ -399,20 +401,11 @@ class BarycenterEstimator(
         options = self.support, self.n_support, self.free_support
         plan = plan_support(batch, pulls, cost, *options, on_line, one_plan)
         seed = int(check_random_state(self.random_state).randint(np.iinfo(np.int32).max))
-        atoms = starting_atoms(plan, batch, pulls, seed, monitor)
-        n_jumps = None if self.n_jumps == "auto" else int(self.n_jumps)
-
-        def solve(problem: Problem, atoms: Floats | None) -> Solution:
-            return find_barycenter(
-                *problem, atoms, settings, monitor, free=plan.free, n_jumps=n_jumps, seed=seed
-            )
-
+        settings = replace(settings, seed=seed)
         if price is None:
-            return solve(Problem(batch, pulls, cost), atoms)
+            return find_barycenter(Problem(batch, pulls, cost), plan, settings, monitor)
         samples = reading.batch.take(counted), reading.totals[counted], normalised(weights[counted])
-        return unmatched_barycenter(
-            Unbalanced(*samples, cost, price), atoms, self.tol, monitor, solve
-        )
+        return unmatched_barycenter(Unbalanced(*samples, cost, price), plan, settings, monitor)
 
     def _shortfall(self, status: Status) -> str:
         """Say how far an unconverged fit got, and why."""
@@ -443,7 +436,15 @@ class BarycenterEstimator(
 
     def _compare(self, reading: Reading, cost: Cost) -> Comparison:
         centre = Centre(self._atoms(cost), self.masses_).trimmed()
-        return Comparison(reading.batch, reading.totals, cost, self._price, centre)
+        return Comparison(reading.batch, reading.totals, self._priced(cost), centre)
+
+    def _priced(self, cost: Cost) -> Cost:
+        return cost if self._price is None else SpareCost(cost, self._price)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "solver_" in state:  # An older release kept only the last method's name.
+            state = {"solver_path_": (state["solver_"],)} | state
+        super().__setstate__(state)
 
 
 def _distinct(batch: Batch, weights: Floats) -> tuple[Batch, Floats]:

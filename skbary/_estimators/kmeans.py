@@ -218,9 +218,10 @@ class WassersteinKMeans(CentreEstimator):
         plan = plan_support(
             batch, weights, cost, *support, has_closed_form(batch, cost, self.solver)
         )
-        settings = Settings(self.solver, self.presolve, self.solver_tol, self.solver_max_iter)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        rule, rng = UpdateRule(plan, settings, seed), np.random.default_rng(seed)
+        limits = self.solver_tol, self.solver_max_iter
+        settings = Settings(self.solver, self.presolve, *limits, n_jumps=0, seed=seed)
+        rule, rng = UpdateRule(plan, settings), np.random.default_rng(seed)
         with start_workers(collection, self.n_jobs) as workers:
             runs = (
                 self._iterate(workers, seed_centres(self._seeds(workers, bins, rng), plan), rule)

@@ -219,9 +219,7 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
                 )
             else:
                 with start_workers(collection, self.n_jobs) as workers:
-                    summary = take_step(
-                        workers, self._summary(), self._rule(collection.cost)
-                    ).summary
+                    summary = take_step(workers, self._summary(), self._rule()).summary
             self.n_steps_ = 1 if first else self.n_steps_ + 1
             self._keep(summary, reading.bins, cost)
             for name in "labels_", "inertia_":
@@ -264,21 +262,19 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         self._seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         return np.random.default_rng(self._seed)
 
-    def _rule(self, cost: Cost) -> UpdateRule:
-        plan = SupportPlan(*self._plan)._replace(medoids_by=cost if self._plan[-1] else None)
-        return batch_rule(plan, self._seed)
+    def _rule(self) -> UpdateRule:
+        return batch_rule(SupportPlan(*self._plan), self._seed)
 
     def _start(
         self, collection: Collection, bins: Any, max_iter: int, rng: np.random.Generator
     ) -> tuple[Summary, int]:
         """Settle the support, and cluster the first batch. Return that and its iterations."""
         plan = plan_batches(collection, self.support, self.n_support, self.free_support)
-        # A cost is made anew for each batch, and only its part in the plan is kept.
-        self._plan: tuple[Any, ...] = (*plan[:-1], plan.medoids_by is not None)
+        self._plan: tuple[Any, ...] = tuple(plan)  # In the order of its fields, which pickles fix.
         with start_workers(collection, self.n_jobs) as workers:
             seeds = self._seeds(workers, bins, rng)
             with progress_bar(self.verbose, "First batch") as bar:
-                return first_step(workers, seeds, self._rule(collection.cost), max_iter, bar.update)
+                return first_step(workers, seeds, self._rule(), max_iter, bar.update)
 
     def _make_passes(
         self, source: Source, weights: Floats, passes: Passes, summary: Summary
@@ -287,9 +283,7 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
             for rows in passes:
                 collection = Collection.of_distinct(*source.take(rows), weights[rows])
                 with start_workers(collection, self.n_jobs) as workers:
-                    summary = passes.after(
-                        take_step(workers, summary, self._rule(collection.cost)), len(rows)
-                    )
+                    summary = passes.after(take_step(workers, summary, self._rule()), len(rows))
                 bar.set_postfix(mean_cost=f"{passes.smoothed:.5g}", refresh=False)
                 bar.update()
         self.n_iter_, self.n_steps_ = passes.n_iter, passes.n_steps
@@ -298,7 +292,7 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
     def _keep(self, summary: Summary, bins: Any, cost: Cost) -> None:
         """Store a summary as plain arrays, so that pickles name no private class."""
         self._centres, self._totals = list(map(tuple, summary.centres)), summary.totals
-        self._publish(summary.centres, self._rule(cost).plan, bins, cost)
+        self._publish(summary.centres, self._rule().plan, bins, cost)
 
     def _summary(self) -> Summary:
         if len(self._centres) != self.n_clusters:

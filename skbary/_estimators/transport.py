@@ -13,13 +13,15 @@ from skbary._estimators.arguments import read_pair
 from skbary._estimators.metric import check_price
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_number, n_threads
+from skbary._geometry.spare import SpareCost
 from skbary._measures.canonical import distinct_rows
 from skbary._measures.measure import Measure
 from skbary._native.arrays import EPS, Floats
 from skbary._native.threads import serial_blas
-from skbary._parallel.monitor import Monitor, Status
-from skbary._transport.coupling import Effort, couple, couple_partly
-from skbary._transport.sparse.solve import Solution, require_pair_memory
+from skbary._parallel.monitor import Monitor
+from skbary._transport.coupling import couple
+from skbary._transport.result import Plans
+from skbary._transport.sparse.solve import require_pair_memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,9 +39,12 @@ class Transport:
     potentials : tuple of ndarray of shapes (n,) and (m,)
         ``(f, g)``, with ``f[i] + g[j] <= C[i, j]`` wherever both points have mass.
     lower_bound : float
-        What the potentials prove: no plan costs less.
+        No plan costs less. The potentials prove it, unless that takes more digits than they have.
     converged : bool
-        Whether the gap between `cost` and `lower_bound` is within `tol`, or is only rounding.
+        Whether the gap between `cost` and `lower_bound` is within `tol`, or is rounding: 1e-9 of
+        the cost. If not, `transport` warns.
+    solver : {"line", "dense", "sparse"}, default="sparse"
+        What found the plan: the closed form on a line, or the simplex on all arcs or on few.
 
     Examples
     --------
@@ -58,6 +63,7 @@ class Transport:
     potentials: tuple[Floats, Floats]
     lower_bound: float
     converged: bool
+    solver: str = "sparse"
     # Each side's points, if they have positions, and its unmatched masses, if any may be.
     _points: tuple[Floats, Floats] | None = field(default=None, init=False)
     _unmatched: tuple[Floats, Floats] | None = field(default=None, init=False)
@@ -166,34 +172,36 @@ def transport(
     check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
     monitor = Monitor(max_time)
     first, second, cost = read_pair(source, target, bins, metric, price)
-    require_pair_memory(
-        *(len(side.reading.columns) for side in (first, second)), first.points.shape[1]
-    )
+    sizes = len(first.reading.columns), len(second.reading.columns)
+    require_pair_memory(*sizes, first.points.shape[1])
     n, m = len(first.masses), len(second.masses)
     ends = first.centre(cost), second.centre(cost)
     with progress_bar(verbose, "Transport") as bar, serial_blas():
-        effort = Effort(tol, monitor, partial(_show, bar) if verbose else None, threads)
-        solution = (
-            couple(cost, *ends, effort)
-            if price is None
-            else couple_partly(cost, price, *ends, effort)
+        report, priced = (
+            partial(_show, bar) if verbose else None,
+            SpareCost(cost, price) if price else cost,
         )
-    if solution.cost == np.inf:
+        plans = couple(priced, *ends, tol=tol, monitor=monitor, report=report, n_threads=threads)
+        if report is not None:
+            report(plans.costs[0], plans.lower_bounds[0])
+    if plans.costs[0] == np.inf:
         raise ValueError(
             "No transport plan exists: every one needs a forbidden move, whose cost is inf. "
             "To leave some mass unmatched, pass unmatched_cost."
             if cost.forbids and price is None
             else "The transport cost overflows. Rescale the masses or the costs."
         )
-    _warn_unless_solved(solution, max_time)
-    plan = sparse.csr_array((solution.flows, (solution.atoms, solution.rows)), shape=(n, m))
+    _warn_unless_converged(plans, monitor, max_time)
+    flows = plans.flows
+    plan = sparse.csr_array((flows.masses, (flows.atoms, flows.rows)), shape=(n, m))
     result = Transport(
-        cost=float(solution.cost),
-        distance=float(cost.distances(np.array(solution.cost))),
+        cost=float(plans.costs[0]),
+        distance=float(cost.distances(plans.costs)[0]),
         plan=plan,
-        potentials=(solution.potentials, solution.row_potentials),
-        lower_bound=float(solution.lower_bound),
-        converged=solution.status is Status.SOLVED,
+        potentials=(plans.potentials[0], plans.row_potentials),
+        lower_bound=float(plans.lower_bounds[0]),
+        converged=bool(plans.converged[0]),
+        solver=plans.solvers[0],
     )
     if cost.positional or bins is not None:
         object.__setattr__(result, "_points", (first.points, second.points))
@@ -215,15 +223,15 @@ def _left(masses: Floats, matched: Floats) -> Floats:
     return np.where(masses - matched > np.sqrt(EPS) * masses, masses - matched, 0.0)
 
 
-def _warn_unless_solved(solution: Solution, max_time: float | None) -> None:
-    if solution.status is Status.SOLVED:
+def _warn_unless_converged(plans: Plans, monitor: Monitor, max_time: float | None) -> None:
+    if plans.converged[0]:
         return
-    reason = "the costs span more digits than floating point holds. Narrow their range"
-    if solution.status is Status.TIME:
+    reason = "the proof needs more digits than floating point holds. Raise tol"
+    if monitor.expired:
         reason = f"it reached max_time={max_time!r}. Raise max_time or tol"
     warnings.warn(
-        f"transport stopped with a cost of {solution.cost:.6g} and a lower bound of "
-        f"{solution.lower_bound:.6g}, because {reason}.",
+        f"transport stopped with a cost of {plans.costs[0]:.10g} and a lower bound of "
+        f"{plans.lower_bounds[0]:.10g}, because {reason}.",
         ConvergenceWarning,
         stacklevel=3,
     )

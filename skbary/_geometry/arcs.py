@@ -1,6 +1,6 @@
 """Sets of arcs between the rows of a batch and some atoms, laid out for kernels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,6 +85,18 @@ class Flows(NamedTuple):
 
     def select(self, which: Any) -> "Flows":
         return Flows(self.rows[which], self.atoms[which], self.masses[which])
+
+    @classmethod
+    def joined(cls, lists: Iterable["Flows"]) -> "Flows":
+        parts: Any = zip(*lists, strict=True)
+        return cls(*map(np.concatenate, parts))
+
+    @classmethod
+    def room_for(cls, size: int) -> "Flows":
+        return cls(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size))
+
+    def reversed(self) -> "Flows":
+        return Flows(self.atoms, self.rows, self.masses)
 
 
 class ArcPlans(NamedTuple):

@@ -11,7 +11,9 @@ from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, TableTransform
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints, even_runs, pad, padded
 
-Average = Literal["mean", "geometric median", "median"]
+#: The point of least cost to some weighted points: their mean, each coordinate's median, or the
+#: end of a descent along geodesics.
+Centroid = Literal["mean", "median", "descent"]
 
 #: In about linear time, by matrix products, or by computing every cost.
 Pricing = Literal["linear", "products", "table"]
@@ -47,6 +49,10 @@ class Groups(NamedTuple):
     order: Ints
     offsets: Ints
 
+    @classmethod
+    def singly(cls, points: Floats, masses: Floats) -> "Groups":
+        return cls(points, masses, np.arange(len(masses)), np.arange(len(masses) + 1))
+
 
 class Cost(ABC):
     """The cost between a sample's points and a barycenter's atoms.
@@ -55,8 +61,18 @@ class Cost(ABC):
     """
 
     @property
-    def average(self) -> Average | None:
-        """The point of least cost to some weighted points, if it can be found."""
+    def exponent(self) -> float:
+        """The power of the distance that the cost is."""
+        return 1.0
+
+    @property
+    def is_metric(self) -> bool:
+        """Whether transport distances obey the triangle inequality."""
+        return False
+
+    @property
+    def centroid(self) -> Centroid | None:
+        """How the best place for an atom is found. Without a way, atoms cannot move."""
         return None
 
     @property
@@ -79,26 +95,31 @@ class Cost(ABC):
         """Whether a cost may be infinite, which forbids that move."""
         return False
 
-    @property
-    def movable(self) -> bool:
-        return self.average is not None
-
-    @property
-    def squared(self) -> bool:
-        """Whether this is the squared Euclidean distance."""
-        return self.average == "mean"
-
     def on_line(self, batch: Batch) -> bool:
         """Tell whether transport has the quantile closed form."""
-        return self.movable and batch.dim == 1
+        return False
+
+    def offsets(self, starts: Floats, ends: Floats) -> Floats:
+        """Return the first direction of each geodesic, times its length."""
+        return ends - starts
+
+    def shifted(self, starts: Floats, offsets: Floats) -> Floats:
+        """Return the ends of the geodesics that have these `offsets`."""
+        return starts + offsets
+
+    def geodesic(self, starts: Floats, ends: Floats, t: float) -> Floats:
+        """Return the points a share `t` of the way along the shortest paths."""
+        # From the nearer end, so that both ends and any point that stays are exact.
+        starts, ends, t = (starts, ends, t) if t <= 0.5 else (ends, starts, 1 - t)
+        return self.shifted(starts, t * self.offsets(starts, ends))
 
     def pricing(self, dim: int) -> Pricing:
         """Tell how a large c-transform is done between points of some dimension."""
         return "table"
 
     def distances(self, transport_costs: Floats) -> Floats:
-        """Turn transport costs into distances: W2 under squared cost, else the costs themselves."""
-        return np.sqrt(transport_costs) if self.squared else transport_costs
+        """Turn transport costs into distances."""
+        return transport_costs if self.exponent == 1 else transport_costs ** (1 / self.exponent)
 
     @abstractmethod
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
@@ -137,6 +158,11 @@ class Cost(ABC):
     def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
         """Prepare to price all arcs between some samples and atoms, in linear memory."""
         return TableTransform(self.table, batch, atoms)
+
+    def highest_potentials(self, batch: Batch, atoms: Floats, g: Floats) -> Floats:
+        """Return the highest ``f`` that is feasible beside the rows' `g`, or 0 without arcs."""
+        highest = self.c_transform(batch, atoms).to_atoms(g).values
+        return np.where(highest < np.inf, highest, 0.0)
 
     def largest(self, points: Floats, atoms: Floats) -> float:
         """Return the size of the largest finite cost."""

@@ -1,11 +1,11 @@
-"""The three costs under which points can be averaged."""
+"""The three norms that have kernels of their own."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skbary._geometry.costs import Average, Cost, Groups, Pricing
+from skbary._geometry.costs import Centroid, Cost, Groups, Pricing
 from skbary._geometry.kdtree import TreeSearch
 from skbary._geometry.products import ProductSearch, squared_distances
 from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, Search, SearchTransform
@@ -31,9 +31,20 @@ class NormCost(Cost):
     power: int
     root: bool
 
+    def __post_init__(self) -> None:
+        assert (self.power, self.root) in ((1, False), (2, False), (2, True))
+
     @property
-    def average(self) -> Average:
-        return "geometric median" if self.root else "mean" if self.power == 2 else "median"
+    def exponent(self) -> float:
+        return 1.0 if self.root else self.power
+
+    @property
+    def is_metric(self) -> bool:
+        return True
+
+    @property
+    def centroid(self) -> Centroid:
+        return "descent" if self.root else "mean" if self.power == 2 else "median"
 
     @property
     def symmetric(self) -> bool:
@@ -47,6 +58,9 @@ class NormCost(Cost):
     def separable(self) -> bool:
         """Whether the cost is a sum over the axes."""
         return not self.root
+
+    def on_line(self, batch: Batch) -> bool:
+        return batch.dim == 1
 
     def pricing(self, dim: int) -> Pricing:
         return "linear" if dim <= _TREE_DIM else "products" if self.power == 2 else "table"

@@ -14,7 +14,7 @@ class ForbiddenMove(Exception):
 
 @dataclass(frozen=True, eq=False)
 class PenaltyCost(Cost):
-    """The `base` cost, with `penalty` for a forbidden move. Without one, such a move raises."""
+    """The `base` cost, but at most `penalty`. Without one, a forbidden move raises."""
 
     base: Cost
     penalty: float | None = None
@@ -34,8 +34,8 @@ class PenaltyCost(Cost):
         return self._finite(self.base.at_arcs(points, atoms, rows, columns))
 
     def _finite(self, costs: Floats) -> Floats:
-        if costs.max(initial=0.0) < np.inf:
-            return costs
-        if self.penalty is None:
+        if self.penalty is not None:
+            return np.minimum(costs, self.penalty)
+        if costs.max(initial=0.0) == np.inf:
             raise ForbiddenMove
-        return np.where(costs < np.inf, costs, self.penalty)
+        return costs

@@ -11,7 +11,7 @@ import numpy as np
 
 from skbary._geometry.costs import Cost, Groups, Pricing
 from skbary._geometry.transform import Cheapest, CTransform
-from skbary._measures.batch import Batch
+from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Bools, Floats, Ints, offsets_of
 
 
@@ -29,6 +29,12 @@ def capacity_for(first: float, second: float) -> float:
     return float(np.ldexp(1.0, np.frexp(1.25 * (first + second))[1]))
 
 
+def with_spare(centre: Centre, capacity: float) -> Centre:
+    """Fill a centre up with a last atom, in units of `capacity`."""
+    masses = np.append(centre.masses, capacity - centre.masses.sum())
+    return Centre(add_spare(centre.atoms), masses / capacity)
+
+
 def with_spares(batch: Batch, totals: Floats, capacity: float) -> tuple[Batch, Ints]:
     """Give each sample its total, and a last row that fills it up, in units of `capacity`.
 
@@ -38,7 +44,7 @@ def with_spares(batch: Batch, totals: Floats, capacity: float) -> tuple[Batch, I
     kept = np.flatnonzero(masses > 0)
     ends = kept.searchsorted(batch.offsets[1:])
     index = np.insert(batch.index[kept], ends, len(batch.pool))
-    masses = np.insert(masses[kept], ends, 1 - totals / capacity)
+    masses = np.insert(masses[kept], ends, (capacity - totals) / capacity)
     pool, offsets = add_spare(batch.pool), np.append(0, ends + np.arange(1, len(batch) + 1))
     if not batch.on_bins:
         pool, index = pool[index], np.arange(len(index))
@@ -53,10 +59,32 @@ def _split(points: Floats) -> tuple[Bools, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class SpareCost(Cost):
-    """The `base` cost between real points, `price` to or from a spare, and 0 between spares."""
+    """The `base` cost between real points, `price` to or from a spare, and 0 between spares.
+
+    Where only a `share` of two distributions is matched, each spare holds the rest, and so the move
+    between the spares is forbidden.
+    """
 
     base: Cost
     price: float
+    share: float | None = None
+
+    def capacity(self, first: float, second: float) -> float:
+        """Return the total to which spares fill up two measures."""
+        return capacity_for(first, second) if self.share is None else 2 - self.share
+
+    @property
+    def between_spares(self) -> float:
+        return 0.0 if self.share is None else np.inf
+
+    @property
+    def exponent(self) -> float:
+        return self.base.exponent
+
+    @property
+    def is_metric(self) -> bool:
+        # A move dearer than twice the price goes by the spares, and a metric stays one if cut off.
+        return self.base.is_metric and self.share is None
 
     @property
     def positional(self) -> bool:
@@ -72,25 +100,22 @@ class SpareCost(Cost):
 
     @property
     def forbids(self) -> bool:
-        return self.base.forbids
+        return self.base.forbids or self.share is not None
 
     def pricing(self, dim: int) -> Pricing:
         return self.base.pricing(dim - 1)
 
-    def distances(self, transport_costs: Floats) -> Floats:
-        return self.base.distances(transport_costs)
-
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         (rows, x), (columns, y) = _split(points), _split(atoms)
-        costs = self.price * (rows[:, None] != columns)
+        costs = np.where(rows[:, None] | columns, self.price, self.between_spares)
         if len(x) and len(y):
             costs[np.outer(rows, columns)] = self.base.table(x, y).ravel()
         return np.asarray(costs)
 
     def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:
         from_real, to_real = (points[:, -1] == 0)[rows], (atoms[:, -1] == 0)[columns]
-        costs, real = self.price * (from_real != to_real), np.flatnonzero(from_real & to_real)
-        if len(real):
+        costs = np.where(from_real | to_real, self.price, self.between_spares)
+        if len(real := np.flatnonzero(from_real & to_real)):
             (in_x, x), (in_y, y) = _split(points), _split(atoms)
             j, i = (in_x.cumsum() - 1)[rows[real]], (in_y.cumsum() - 1)[columns[real]]
             costs[real] = self.base.at_arcs(x, y, j, i)
@@ -120,7 +145,7 @@ class SpareTransform:
 
     def __init__(self, cost: SpareCost, batch: Batch, atoms: Floats) -> None:
         (in_pool, pool), (self._real_atoms, y) = _split(batch.pool), _split(atoms)
-        self._price, self._batch, self._owners = cost.price, batch, batch.owners
+        self._cost, self._batch, self._owners = cost, batch, batch.owners
         self._real_rows = in_pool[batch.index]
         self._rows, self._atoms = np.flatnonzero(self._real_rows), np.flatnonzero(self._real_atoms)
         self._samples, sizes = np.unique(self._owners[self._rows], return_counts=True)
@@ -160,7 +185,10 @@ class SpareTransform:
 
     def _keys(self, real: Bools, potentials: Floats) -> tuple[Floats, Floats]:
         """Return the reduced costs as a spare sees them, and as a real point sees the spares."""
-        return self._price * real - potentials, np.where(real, np.inf, self._price - potentials)
+        price, between = self._cost.price, self._cost.between_spares
+        return np.where(real, price, between) - potentials, np.where(
+            real, np.inf, price
+        ) - potentials
 
 
 def _offer(values: Floats, places: Ints, ends: Ints, keys: Floats, others: Ints) -> None:

@@ -86,13 +86,19 @@ class Batch:
         rows = slice(self.offsets[t], self.offsets[t + 1])
         return self.pool[self.index[rows]], self.masses[rows]
 
+    def rows_of(self, samples: Ints) -> Ints:
+        """Return the rows of the chosen samples, one sample after another."""
+        sizes = self._sizes_of(samples)
+        ends = sizes.cumsum()
+        return np.asarray((self.offsets[samples + 1] - ends).repeat(sizes) + np.arange(sizes.sum()))
+
+    def _sizes_of(self, samples: Ints) -> Ints:
+        return self.offsets[samples + 1] - self.offsets[samples]
+
     def take(self, samples: Any) -> "Batch":
         """Return the chosen samples. Bins are kept whole; clouds keep only their own points."""
         samples = np.asarray(samples, dtype=np.int64)
-        starts = self.offsets[samples]
-        sizes = self.offsets[samples + 1] - starts
-        offsets = offsets_of(sizes)
-        rows = np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+        rows, offsets = self.rows_of(samples), offsets_of(self._sizes_of(samples))
         index, masses = self.index.take(rows), self.masses.take(rows)
         if self.on_bins:
             return Batch(self.pool, index, masses, offsets, on_bins=True)

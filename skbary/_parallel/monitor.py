@@ -43,6 +43,8 @@ class Monitor:
         self.max_time = math.inf if max_time is None else max_time
         self.listener = listener
         self.history: list[Record] = []
+        #: The names of the methods that have taken steps, in the order of their first.
+        self.path: dict[str, None] = {}
         #: What is being solved, such as the size of a coarser grid.
         self.stage = ""
         #: The mass that the solver at work calls 1.
@@ -69,7 +71,7 @@ class Monitor:
     def silent(self) -> "Monitor":
         """Return a monitor on the same clock, for a solve whose records are of no interest."""
         other = Monitor(self.max_time)
-        other.start, other._cancelled = self.start, self._cancelled
+        other.start, other.path, other._cancelled = self.start, self.path, self._cancelled
         return other
 
     def within(self, seconds: float) -> "Monitor":
@@ -86,6 +88,9 @@ class Monitor:
 
     def cancel(self) -> None:
         self._cancelled.set()
+
+    def ran(self, *names: str) -> None:
+        self.path.update(dict.fromkeys(names))
 
     def record(self, objective: float, lower_bound: float, certified: bool) -> None:
         bounds = self.unit * objective, self.unit * lower_bound

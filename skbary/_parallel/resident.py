@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import reduce
 from typing import Any, Generic, TypeVar
 
@@ -82,8 +82,12 @@ class Threads:
         others = [self._pool.submit(serve) for _ in range(min(self.count, len(items)) - 1)]
         try:
             serve()
-        finally:
-            list(waiting)  # After a failure, nothing more is started.
+        except BaseException as error:
+            list(waiting)  # Nothing more is started.
+            if isinstance(error, Exception):  # After Ctrl-C the others must first be told to stop.
+                wait(others)
+            raise
+        wait(others)
         for other in others:
             other.result()
         return results
@@ -106,11 +110,15 @@ class Local(Resident[Value]):
     def n_turns(self) -> int:
         return -(-len(self) // self._threads.count)
 
+    def beside(self, values: Sequence[Result]) -> "Local[Result]":
+        """Return other values for the same partitions."""
+        return Local(values, self._threads)
+
     def map(self, task: Callable[..., Result], *args: Any) -> "Local[Result]":
         def run(k: int) -> Result:
             return task(self.values[k], *[a.values[k] if type(a) is Local else a for a in args])
 
-        return Local(self._threads.map(run, range(len(self.values))), self._threads)
+        return self.beside(self._threads.map(run, range(len(self.values))))
 
     def sum(self, task: Callable[..., Any], *args: Any) -> Any:
         if len(self.values) == 1:  # A small solve is hundreds of these calls, and little else.

@@ -13,7 +13,7 @@ import numpy as np
 from skbary._geometry.costs import Cost
 from skbary._geometry.transform import CTransform
 from skbary._measures.batch import Batch, Centre
-from skbary._native.arrays import EPS, Bools, Floats, Ints, aligned_zeros, offsets_of, pad, padded
+from skbary._native.arrays import EPS, Floats, Ints, aligned_zeros, pad, padded
 from skbary._search.gibbs import GridGibbs, Layout, axes_pay
 from skbary._search.sinkhorn import MAX_STAGES, SHARPNESS, STEPS, Scratch, bound_samples
 from skbary._transport.sparse.solve import require_pair_memory
@@ -29,8 +29,7 @@ class Bounds(NamedTuple):
     """A lower bound on each sample's cost, and the atoms' potentials that gave it."""
 
     values: Floats
-    #: For a sample whose bound stays below its goal, they depend on nothing but the pair. They
-    #: are NaN where the steps started from old ones, which must not reach an exact cost's rounding.
+    #: For a sample whose bound stays below its goal, they depend on nothing but the pair.
     potentials: Floats
 
     @classmethod
@@ -38,45 +37,11 @@ class Bounds(NamedTuple):
         return cls(np.full(len(batch), -np.inf), np.zeros((len(batch), len(centre.masses))))
 
 
-def rows_of(offsets: Ints, samples: Ints) -> Ints:
-    """Return the rows of the chosen samples, one sample after another."""
-    sizes = offsets[samples + 1] - offsets[samples]
-    return np.asarray(
-        (offsets[samples + 1] - sizes.cumsum()).repeat(sizes) + np.arange(sizes.sum())
-    )
-
-
-class Duals(NamedTuple):
-    """Potentials of the points of some samples, towards one centre."""
-
-    #: Which samples have any.
-    known: Bools
-    values: Floats
-    offsets: Ints
-
-    @classmethod
-    def unknown(cls, offsets: Ints) -> "Duals":
-        return cls(np.zeros(len(offsets) - 1, dtype=bool), np.zeros(offsets[-1]), offsets)
-
-    def take(self, samples: Ints) -> "Duals":
-        offsets = offsets_of(self.offsets[samples + 1] - self.offsets[samples])
-        return Duals(self.known[samples], self.values[rows_of(self.offsets, samples)], offsets)
-
-    def put(self, samples: Ints, values: Floats) -> None:
-        self.known[samples], self.values[rows_of(self.offsets, samples)] = True, values
-
-
-def dual_bounds(
-    batch: Batch, cost: Cost, centre: Centre, goals: Floats, duals: Duals | None = None
-) -> Bounds:
-    """Bound the costs from a trimmed centre to the samples, each until it passes its goal.
-
-    Any `duals` that are known are tried first, and the best potentials are left there.
-    """
+def dual_bounds(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
+    """Bound the costs from a trimmed centre to the samples, each until it passes its goal."""
     # Bounds on a pair that cannot then be solved would only delay its refusal.
     require_pair_memory(len(centre.masses), int(batch.sizes.max()), batch.dim)
     bounds, arcs = Bounds.trivial(batch, centre), batch.sizes * len(centre.masses)
-    duals = duals or Duals.unknown(batch.offsets)
     tabled, layout = arcs <= MAX_ENTRIES, Layout.of(batch, cost, centre.atoms)
     groups: list[tuple[Ints, Layout | None]] = []
     if layout is not None:
@@ -86,19 +51,15 @@ def dual_bounds(
         groups.append((np.flatnonzero(tabled), None))
     for samples, grid in groups:
         part = batch if len(samples) == len(batch) else batch.take(samples)
-        own = duals.take(samples)
         if grid is None:
-            found = _bound_by_tables(part, cost, centre, goals[samples], own)
+            found = _bound_by_tables(part, cost, centre, goals[samples])
         else:
-            found = _bound_on_grid(part, grid, centre, goals[samples], own)
+            found = _bound_on_grid(part, grid, centre, goals[samples])
         bounds.values[samples], bounds.potentials[samples] = found
-        duals.put(samples, np.where(np.isfinite(own.values), own.values, 0.0))
     return bounds
 
 
-def _bound_by_tables(
-    batch: Batch, cost: Cost, centre: Centre, goals: Floats, duals: Duals
-) -> Bounds:
+def _bound_by_tables(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
     bounds, demand, height = Bounds.trivial(batch, centre), pad(centre.masses), batch.sizes.max()
     at_rows, at_atoms = aligned_zeros(2, padded(height)), aligned_zeros(4, len(demand))
     scratch = Scratch(aligned_zeros(height, len(demand)), *at_rows, *at_atoms)
@@ -106,27 +67,13 @@ def _bound_by_tables(
         offsets, run = batch.offsets[first : last + 1], slice(first, last)
         rows = slice(offsets[0], offsets[-1])
         pairs = table, index, batch.masses[rows], offsets - offsets[0], demand
-        out = bounds.values[run], bounds.potentials[run], duals.values[rows]
-        bound_samples(*pairs, goals[run], duals.known[run], scratch, *out)
-    bounds.potentials[duals.known] = np.nan
+        bound_samples(*pairs, goals[run], scratch, bounds.values[run], bounds.potentials[run])
     return bounds
 
 
-def _bound_on_grid(
-    batch: Batch, layout: Layout, centre: Centre, goals: Floats, duals: Duals
-) -> Bounds:
-    """Take the stages of `bound_samples` for all samples at once, one axis at a time.
-
-    Old potentials get one c-transform and no steps, since the simplex needs the cold ones anyway.
-    """
-    bounds = Bounds.trivial(batch, centre)
-    if len(warm := np.flatnonzero(duals.known)):
-        part, g = batch.take(warm), duals.take(warm).values
-        values = _dual_values(part, centre, layout.cost.c_transform(part, centre.atoms), g)
-        bounds.values[warm] = np.where(values > goals[warm], values, -np.inf)
-    if len(left := np.flatnonzero(bounds.values == -np.inf)) == 0:
-        return bounds
-    batch = batch.take(left)
+def _bound_on_grid(batch: Batch, layout: Layout, centre: Centre, goals: Floats) -> Bounds:
+    """Take the stages of `bound_samples` for all samples at once, one axis at a time."""
+    bounds, left = Bounds.trivial(batch, centre), np.arange(len(batch))
     supplies = layout.fields(batch)
     demand = np.bincount(layout.atoms, centre.masses, layout.size)[None, :].astype(np.float64)
     blur, at_atoms = FIRST_MOVE**layout.cost.power * layout.diameter, np.ones_like(supplies)
@@ -139,7 +86,6 @@ def _bound_on_grid(
         better = values > bounds.values[left]
         bounds.values[left[better]] = values[better]
         bounds.potentials[left[better]] = potentials[better]
-        duals.put(left[better], g[better.repeat(batch.sizes)])
         stay = np.flatnonzero((values <= goals[left]) & (SHARPNESS * blur > values))
         if len(stay) == 0:
             break

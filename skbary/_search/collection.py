@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 
 from skbary._geometry.costs import Cost
+from skbary._geometry.norms import NormCost
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import task_monitor
 from skbary._search.floor import floor_of
 from skbary._search.sketch import Sketch
-from skbary._transport.dense import dense_costs
-from skbary._transport.pairs import transport_costs
-
-#: From good potentials, the dense simplex stays the faster one up to this many points and atoms.
-WARM_DENSE_NODES = 1600
+from skbary._transport.result import NO_START, Plans, Want
+from skbary._transport.solve import solve_pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +26,7 @@ class Collection:
     cost: Cost
     #: Whether pairs may be skipped by lower bounds.
     skips: bool
-    #: Present if pairs may be skipped and distances obey the triangle inequality.
+    #: Present if pairs may be skipped and the cost is a norm.
     sketch: Sketch | None
     #: The cost that dual bounds are taken on, which is nowhere above `cost`.
     floor: Cost
@@ -38,7 +36,7 @@ class Collection:
         cls, batch: Batch, cost: Cost, weights: Floats | None = None, *, skips: bool = False
     ) -> "Collection":
         weights = np.ones(len(batch)) if weights is None else weights
-        sketch = Sketch.of(batch, cost) if skips and cost.movable else None
+        sketch = Sketch.of(batch, cost) if skips and isinstance(cost, NormCost) else None
         return cls(batch, weights, cost, skips, sketch, floor_of(batch, cost) if skips else cost)
 
     @classmethod
@@ -52,10 +50,9 @@ class Collection:
 
         `hints` are potentials of the atoms from a bound or a draft, which needs a trimmed centre.
         """
-        batch, monitor = self.batch, task_monitor()
-        if hints is not None and batch.sizes.max() + len(centre.masses) <= WARM_DENSE_NODES:
-            return dense_costs(batch.take(samples), self.cost, *centre, hints, monitor)
-        return transport_costs(batch, self.cost, *centre, samples, hints, monitor=monitor)
+        start = NO_START if hints is None else Plans(potentials=hints)
+        options: Any = {"samples": samples, "start": start, "monitor": task_monitor()}
+        return solve_pairs(self.batch, self.cost, centre, Want.COSTS, **options).costs
 
     def pair_work(self, n_atoms: Any) -> Any:
         """Return about how many nanoseconds a pair takes. It decides only where tasks run."""

@@ -6,22 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._barycenter.embedding import embed, require_embedding_memory
-from skbary._barycenter.unmatched import unmatched_costs
 from skbary._geometry.costs import Cost
+from skbary._geometry.spare import SpareCost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import start_workers, task_monitor
 from skbary._search.collection import Collection
-from skbary._transport.pairs import transport_costs
+from skbary._transport.result import Want
+from skbary._transport.solve import solve_pairs
+from skbary._transport.unbalanced import solve_unbalanced
 
 
 class Comparison(NamedTuple):
-    """Samples and a barycenter. With a `price` for unmatched mass, the samples' `totals` count."""
+    """Samples and a barycenter. Under a `SpareCost`, the samples' `totals` count."""
 
     batch: Batch
     totals: Floats
     cost: Cost
-    price: float | None
     centre: Centre
 
     def costs(self, samples: Ints, n_jobs: int | None) -> Floats:
@@ -41,12 +42,16 @@ class Comparison(NamedTuple):
 
 
 def _costs(comparison: Comparison, samples: Ints) -> Floats:
-    batch, totals, cost, price, centre = comparison
-    batch, monitor = batch.take(samples), task_monitor()
-    if price is None:
-        return transport_costs(batch, cost, *centre, monitor=monitor)
-    return unmatched_costs(batch, totals[samples], cost, price, *centre, monitor)
+    cost, centre = comparison.cost, comparison.centre
+    batch, totals, monitor = (
+        comparison.batch.take(samples),
+        comparison.totals[samples],
+        task_monitor(),
+    )
+    if isinstance(cost, SpareCost):
+        return solve_unbalanced(batch, totals, cost, centre, Want.COSTS, monitor=monitor).costs
+    return solve_pairs(batch, cost, centre, Want.COSTS, monitor=monitor).costs
 
 
 def _embeddings(comparison: Comparison, samples: Ints) -> Floats:
-    return embed(comparison.batch.take(samples), comparison.cost, *comparison.centre)
+    return embed(comparison.batch.take(samples), comparison.cost, comparison.centre)

@@ -7,7 +7,7 @@ import numpy as np
 
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Bools, Floats, Ints
-from skbary._search.bounds import Bounds, Duals, dual_bounds
+from skbary._search.bounds import Bounds, dual_bounds
 from skbary._search.collection import Collection
 from skbary._search.floor import MANY_DIMENSIONS
 from skbary._search.sketch import Sketch
@@ -59,14 +59,12 @@ class Probe(NamedTuple):
         least = FLOOR_ARCS if batch.dim >= MANY_DIMENSIONS else DUAL_ARCS
         return arcs >= least and not collection.cost.on_line(batch)
 
-    def bounds(
-        self, collection: Collection, samples: Ints, goals: Floats, duals: Duals | None = None
-    ) -> Bounds | None:
+    def bounds(self, collection: Collection, samples: Ints, goals: Floats) -> Bounds | None:
         """Return closer bounds on the costs, unless solving the pairs is about as quick."""
         if len(samples) == 0 or not self.has_bounds(collection):
             return None
         batch = collection.batch.take(samples)
-        return dual_bounds(batch, collection.floor, self.centre, goals, duals)
+        return dual_bounds(batch, collection.floor, self.centre, goals)
 
     def costs(self, collection: Collection, samples: Ints, known: Floats | None = None) -> Floats:
         """Return the exact costs, given the potentials of any bounds that stayed below their goals.
@@ -96,18 +94,12 @@ class Probe(NamedTuple):
         return sizes * len(self.centre.masses) >= WARM_ARCS
 
     def rivals(
-        self,
-        collection: Collection,
-        samples: Ints,
-        costs: Floats,
-        lower: Floats,
-        duals: Duals | None = None,
+        self, collection: Collection, samples: Ints, costs: Floats, lower: Floats
     ) -> tuple[Ints, Floats]:
         """Find the samples that may cost no more here than their present `costs`.
 
         Returns their positions in `samples` and their exact costs. The bounds on the distances in
         `lower` are used, and raised in place to what has been learnt. An infinite one rules out.
-        The samples' `duals` are used and improved in the same way.
         """
         cost, left, potentials = collection.cost, np.flatnonzero(lower < np.inf), None
         if collection.skips:
@@ -116,14 +108,9 @@ class Probe(NamedTuple):
             left = left[lower[left] <= reach[left]]
             lower[left] = np.maximum(lower[left], self.floors(collection, samples[left]))
             left = left[lower[left] <= reach[left]]
-            tried = duals and duals.take(left)
-            if (bounds := self.bounds(collection, samples[left], goals[left], tried)) is not None:
+            if (bounds := self.bounds(collection, samples[left], goals[left])) is not None:
                 close = bounds.values <= goals[left]
-                if duals and tried:
-                    duals.put(left, tried.values)
-                    # A pair that no bound ruled out will likely be solved again, from a cold one.
-                    duals.known[left[close]] = False
-                floors = np.maximum(bounds.values, 0) if cost.movable else bounds.values
+                floors = np.maximum(bounds.values, 0) if cost.nonnegative else bounds.values
                 lower[left] = np.maximum(lower[left], cost.distances(floors))
                 left, potentials = left[close], bounds.potentials[close]
         exact = self.costs(collection, samples[left], potentials)

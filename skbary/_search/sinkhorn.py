@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbary._native.arrays import EPS, LANES, Bools, Floats, Ints
+from skbary._native.arrays import EPS, LANES, Floats, Ints
 from skbary._native.jit import helper, kernel
 from skbary._native.lanes import if_less, least, load, maximum, minimum, splat, store, total
 
@@ -20,9 +20,6 @@ SHARPNESS = 3.5
 
 #: The first blur, as a share of what it costs to pair points with atoms at random.
 FIRST_BLUR = 1 / 16
-
-#: The first blur from old potentials, as a share of their bound. It leaves about two stages.
-WARM_BLUR = 1.5 / SHARPNESS
 
 
 class Scratch(NamedTuple):
@@ -70,22 +67,9 @@ def _bound(pair: _Pair, s: Scratch) -> tuple[float, float]:
 
 
 @helper
-def _resume(pair: _Pair, s: Scratch, g: Floats) -> None:
-    """``f_i = min_j C_ji − g_j``, or 0 for an atom that has no arc."""
-    width = len(s.f)
-    for i in range(0, width, LANES):
-        lowest = splat(np.inf)
-        for j, row in enumerate(pair.rows):
-            lowest = minimum(load(pair.table, row * width + i) - g[j], lowest)
-        store(s.f, i, if_less(lowest, np.inf, lowest, 0.0))
-
-
-@helper
-def _record(s: Scratch, f: Floats, g: Floats) -> None:
+def _record(s: Scratch, f: Floats) -> None:
     for i in range(len(f)):
         f[i] = s.f[i]
-    for j in range(len(g)):
-        g[j] = s.g[j]
 
 
 @helper
@@ -156,45 +140,28 @@ def bound_samples(
     offsets: Ints,
     demand: Floats,
     goals: Floats,
-    warm: Bools,
     s: Scratch,
     bounds: Floats,
     potentials: Floats,
-    at_points: Floats,
 ) -> None:
-    """Write the best bound seen for each sample, with the potentials that gave it.
-
-    A `warm` sample starts from its potentials in `at_points`, and takes only the last stages.
-    """
+    """Write the best bound seen for each sample, with the potentials that gave it."""
     for t in range(len(goals)):
         start, stop = offsets[t], offsets[t + 1]
         pair = _Pair(table, index[start:stop], supplies[start:stop], demand, potentials.shape[1])
-        g, resumed = at_points[start:stop], -np.inf
-        if warm[t]:
-            _resume(pair, s, g)
-            resumed, _ = _bound(pair, s)
-            if goals[t] < resumed < np.inf:
-                bounds[t] = resumed
-                _record(s, potentials[t], g)
-                continue
         for i in range(len(s.f)):
             s.f[i] = 0.0
         value, base = _bound(pair, s)
         # A point or an atom that has no arc at all gives NaN, which proves nothing.
         bounds[t] = value if value < np.inf else -np.inf
         blur = FIRST_BLUR * _spread(pair, s) if value <= goals[t] else 0.0
-        if max(value, base) < resumed < np.inf:
-            _resume(pair, s, g)
-            bounds[t], _ = _bound(pair, s)
-            blur = min(blur, WARM_BLUR * (resumed - base))
-        _record(s, potentials[t], g)
+        _record(s, potentials[t])
         for _ in range(MAX_STAGES if 0 < blur < np.inf else 0):
             _fill_gibbs(pair, s, blur)
             _take_steps(pair, s, blur)
             value, _ = _bound(pair, s)
             if bounds[t] < value < np.inf:
                 bounds[t] = value
-                _record(s, potentials[t], g)
+                _record(s, potentials[t])
             if value > goals[t] or not SHARPNESS * blur > value - base:
                 break
             blur /= 2

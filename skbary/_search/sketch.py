@@ -40,7 +40,9 @@ class Sketch:
 
     @classmethod
     def of(cls, batch: Batch, cost: Cost) -> "Sketch":
-        turns = batch.dim == 2 and cost.average != "median" and batch.sizes.mean() > SKETCH_SIZE / 2
+        turns = (
+            batch.dim == 2 and cost.centroid != "median" and batch.sizes.mean() > SKETCH_SIZE / 2
+        )
         return cls._of(batch, batch.pool[batch.index[0]], ROTATIONS if turns else 1)
 
     def like(self, *centres: Centre) -> "Sketch":
@@ -76,9 +78,9 @@ class Sketch:
     def distances(self, cost: Cost, centre: "Sketch", samples: Ints) -> Floats:
         """Return lower bounds on the distances from `centre` to the chosen samples."""
         sums, dim = np.empty(len(samples)), len(self.origin)
-        n_slices, euclidean = _n_slices(dim), cost.average == "geometric median"
+        n_slices, euclidean = _n_slices(dim), cost.centroid == "descent"
         # Where a sketch is only the mean, the Euclidean cost is at least the distance of the means.
-        squares = cost.squared or (euclidean and n_slices == 1)
+        squares = cost.exponent == 2 or (euclidean and n_slices == 1)
         _compare(self.means, samples, centre.means, squares, sums)
         if squares:
             bounds = np.sqrt(sums / n_slices)

@@ -29,7 +29,7 @@ class Pricer:
 
     def among(self, kept: Ints) -> "Pricer":
         """Return the pricer of some of the atoms."""
-        if len(kept) == len(self._atoms):
+        if np.array_equal(kept, np.arange(len(self._atoms))):
             return self
         return Pricer(self._cost, self._batch, self._atoms[kept], self._monitor)
 

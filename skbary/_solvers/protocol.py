@@ -82,6 +82,10 @@ class Solver(Protocol):
     def name(self) -> str:
         """What `solver_` says if this solver has the last word."""
 
+    @property
+    def path(self) -> tuple[str, ...]:
+        """What `solver_path_` gains once this solver takes a step."""
+
     def widen(self, verdict: Verdict) -> Status:
         """Take up a pricing, with new arcs if it shows a need. Say whether to go on.
 

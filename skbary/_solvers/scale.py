@@ -46,6 +46,10 @@ class Scale(NamedTuple):
         seconds = np.sort(np.where(above > 0, above, np.inf).min(axis=1))
         spacing = float(seconds[(len(seconds) - 1) // 2])
         noise, rounding = _noise(magnitude, spacing), _NOISE_OF_MEAN * magnitude
+        if (
+            not cost.positional
+        ):  # A matrix has no usual size: its least entry may be all that counts.
+            noise = _noise(magnitude, np.abs(costs).min(where=costs != 0, initial=spacing))
         return cls(unit, min(spacing, unit), noise, rounding, by_atom)
 
 

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
-from skbary._measures.batch import Batch
+from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
-from skbary._native.jit import kernel
+from skbary._native.jit import helper, kernel
+from skbary._transport.certificate import Evidence, Marginals, judge
 from skbary._transport.quantiles import (
     SLIVER,
     Quantiles,
@@ -15,11 +17,13 @@ from skbary._transport.quantiles import (
     levels_of,
     mass_between,
     quantiles_of,
+    sorting,
 )
+from skbary._transport.result import Plans
 
 
-class _Centre(NamedTuple):
-    """The atoms that carry mass, in order. Atom ``j`` spans ``levels[j]`` to ``levels[j + 1]``."""
+class _Ordered(NamedTuple):
+    """Atoms in order. Atom ``j`` spans ``levels[j]`` to ``levels[j + 1]``."""
 
     points: Floats
     levels: Ints
@@ -27,50 +31,54 @@ class _Centre(NamedTuple):
     atoms: Ints
 
 
-def line_costs(
-    batch: Batch, cost: Cost, atoms: Floats, masses: Floats, samples: Ints | None = None
-) -> Floats:
-    """Return the transport cost from a centre to each (chosen) sample.
+def line_costs(batch: Batch, cost: Cost, centre: Centre, samples: Ints | None = None) -> Plans:
+    """Return the transport cost from a centre to each (chosen) sample, by its closed form.
 
     A sample of ``n`` points takes ``O(n log(m / n) + n)`` steps against ``m`` atoms.
     """
-    return _costs(batch, cost, _centre_of(atoms, masses), samples)
-
-
-def line_plans(
-    batch: Batch, cost: Cost, atoms: Floats, masses: Floats
-) -> tuple[Floats, Ints, Ints, Floats]:
-    """Return each sample's cost, and the batch row, atom and flow of every arc, by sample."""
-    centre = _centre_of(atoms, masses)
-    most = len(batch.index) + len(batch) * (len(centre.points) - 1)
-    rows, targets, flows = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most)
-    count = _match(quantiles_of(batch), centre, rows, targets, flows)
-    return _costs(batch, cost, centre, None), rows[:count], targets[:count], flows[:count]
-
-
-def _centre_of(atoms: Floats, masses: Floats) -> _Centre:
-    order = np.argsort(atoms[:, 0], kind="stable")
-    ends = levels_of(masses[order], np.array([0, len(order)]))
-    kept = distinct(ends)
-    return _Centre(atoms[order[kept], 0], np.append(0, ends[kept]), order[kept])
-
-
-def _costs(batch: Batch, cost: Cost, centre: _Centre, samples: Ints | None) -> Floats:
+    points, levels, atoms = _ordered(centre)
+    kept = distinct(levels[1:])
+    ordered = _Ordered(points[kept], np.append(0, levels[1:][kept]), atoms[kept])
     chosen = np.arange(len(batch)) if samples is None else np.array(samples, dtype=np.int64)
-    tree = np.zeros((2 << (len(centre.points) - 1).bit_length(), 3))
-    _summarise(centre, tree)
+    tree = np.zeros((2 << (len(ordered.points) - 1).bit_length(), 3))
+    _summarise(ordered, tree)
     costs = np.empty(len(chosen))
-    _integrate(quantiles_of(batch), chosen, centre, tree, cost.squared, costs)
+    _integrate(quantiles_of(batch), chosen, ordered, tree, cost.exponent == 2, costs)
+    _require_finite(costs, chosen)
+    exact, solvers = np.ones(len(costs), dtype=bool), ("line",) * len(costs)
+    return Plans(costs=costs, lower_bounds=costs, converged=exact, solvers=solvers)
+
+
+def solve_line(batch: Batch, cost: Cost, centre: Centre, tol: float) -> Plans:
+    """Return the monotone plans to a centre whose atoms all have mass."""
+    marginals = Marginals(batch.masses, batch.offsets, centre.masses)
+    room = len(batch.index) + len(batch) * (len(centre.masses) - 1)
+    flows = Flows.room_for(room)
+    f, g = np.empty((len(batch), len(centre.masses))), np.empty(len(batch.index))
+    out, squared = Evidence(flows, np.empty(room), f, g), cost.exponent == 2
+    used = slice(_match(quantiles_of(batch), _ordered(centre), marginals, squared, out))
+    evidence = Evidence(flows.select(used), out.ground_costs[used], f, g)
+    plans = judge(marginals, evidence, True, tol, "line")
+    _require_finite(plans.costs, np.arange(len(batch)))
+    return plans
+
+
+def _ordered(centre: Centre) -> _Ordered:
+    order = sorting(centre.atoms[:, 0])
+    ends = levels_of(centre.masses[order], np.array([0, len(order)]))
+    return _Ordered(centre.atoms[order, 0], np.append(0, ends), order)
+
+
+def _require_finite(costs: Floats, samples: Ints) -> None:
     if not np.isfinite(costs).all():
         raise ValueError(
-            f"The transport cost of sample {chosen[~np.isfinite(costs)][0]} overflows. "
+            f"The transport cost of sample {samples[~np.isfinite(costs)][0]} overflows. "
             "Costs must be finite: rescale the points or change metric."
         )
-    return costs
 
 
 @kernel
-def _summarise(centre: _Centre, tree: Floats) -> None:
+def _summarise(centre: _Ordered, tree: Floats) -> None:
     """Fill a binary heap of blocks of atoms with their mass, mean and sum of squared deviations.
 
     A mean is measured from its block's first atom, so nothing cancels far from the origin.
@@ -94,7 +102,7 @@ def _summarise(centre: _Centre, tree: Floats) -> None:
 
 @kernel
 def _integrate(
-    samples: Quantiles, chosen: Ints, centre: _Centre, tree: Floats, squared: bool, costs: Floats
+    samples: Quantiles, chosen: Ints, centre: _Ordered, tree: Floats, squared: bool, costs: Floats
 ) -> None:
     """Integrate the cost between quantile functions, by the largest blocks of atoms that fit."""
     leaves, points, levels = len(tree) // 2, centre.points, centre.levels
@@ -132,20 +140,49 @@ def _integrate(
         costs[i] = total
 
 
+@helper
+def _cost(x: float, y: float, squared: bool) -> float:
+    return (x - y) * (x - y) if squared else abs(x - y)
+
+
 @kernel
-def _match(samples: Quantiles, centre: _Centre, rows: Ints, atoms: Ints, flows: Floats) -> int:
-    """Write the arcs of the monotone plans, and return their number."""
-    count = 0
+def _match(
+    samples: Quantiles, centre: _Ordered, marginals: Marginals, squared: bool, out: Evidence
+) -> int:
+    """Climb each sample's staircase of arcs, and return the number of all.
+
+    Potentials that are tight along it are feasible on every arc, by Monge's condition. Where a row
+    and an atom end together they have some play, and are kept near zero.
+    """
+    count, x, y = 0, samples.points, centre.points
     for t in range(len(samples.offsets) - 1):
-        level, j = 0, 0
-        for row in range(samples.offsets[t], samples.offsets[t + 1]):
-            end = samples.ends[row]
-            while end > level + SLIVER:
-                rows[count], atoms[count] = samples.rows[row], centre.atoms[j]
-                start, level = level, end
-                if centre.levels[j + 1] <= end + SLIVER:
-                    j += 1
-                    level = centre.levels[j]
-                flows[count] = mass_between(start, level)
-                count += 1
+        k, i, level, f, new_row, new_atom = samples.offsets[t], 0, 0, 0.0, True, True
+        g = _cost(x[k], y[i], squared)
+        while True:
+            row, atom, end, top = (
+                samples.rows[k],
+                centre.atoms[i],
+                samples.ends[k],
+                centre.levels[i + 1],
+            )
+            more_rows, more_atoms = k + 1 < samples.offsets[t + 1], i + 1 < len(y)
+            row_ends, atom_ends = end <= top + SLIVER, top <= end + SLIVER
+            # Levels cannot tell a tiny mass in the middle, so a whole one is taken as it is.
+            flow = marginals.supplies[row] if new_row and row_ends else np.inf
+            flow = min(flow, marginals.demand[atom] if new_atom and atom_ends else np.inf)
+            flow = flow if flow < np.inf else mass_between(level, min(end, top))
+            out.potentials[t, atom], out.row_potentials[row] = f, g
+            out.flows.rows[count], out.flows.atoms[count], out.flows.masses[count] = row, atom, flow
+            out.ground_costs[count], level = _cost(x[k], y[i], squared), min(end, top)
+            count += flow > 0
+            new_row = more_rows and (row_ends or not more_atoms)
+            new_atom = more_atoms and (atom_ends or not more_rows)
+            if not (new_row or new_atom):
+                break
+            k, i = k + new_row, i + new_atom
+            tight = _cost(x[k], y[i], squared)
+            if new_row and new_atom:
+                lowest = tight - _cost(x[k], y[i - 1], squared) + f
+                f = min(max(0.0, lowest), _cost(x[k - 1], y[i], squared) - g)
+            f, g = (f, tight - f) if new_row else (tight - g, g)
     return count

@@ -11,12 +11,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skbary import BarycenterEstimator
 from skbary._barycenter.free.annealing import Annealing
 from skbary._barycenter.free.gliding import Glider
-from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Settings
 from skbary._geometry.norms import NORMS
 from skbary._parallel import monitor as clock
 from skbary._parallel.monitor import Monitor, Status
-from tests.oracles import batch_of, highs_objective, rescore, synthetic, unmatched_objective
+from tests.oracles import (
+    batch_of,
+    highs_objective,
+    rescore,
+    solve_on,
+    synthetic,
+    unmatched_objective,
+)
 
 every_metric = pytest.mark.parametrize("metric", list(NORMS))
 
@@ -89,7 +95,7 @@ def test_a_guess_is_improved_on_sparse_plans(levels):
     measures = shifted(3, 200)
     atoms, masses = measures[1][0][:150], np.append(np.full(100, 0.01), np.zeros(50))
     problem = batch_of(measures), np.full(3, 1 / 3), NORMS["sqeuclidean"]
-    found = find_barycenter(*problem, atoms, Settings(), Monitor(), free=True, guess=masses)
+    found = solve_on(*problem, atoms, Settings(), Monitor(), free=True, guess=masses)
     assert levels == {600}
     assert np.count_nonzero(found.masses) > 100
     assert found.objective == pytest.approx(rescore(measures, found.atoms, found.masses), 1e-6)
@@ -105,7 +111,7 @@ def test_whenever_time_runs_out_the_answer_is_the_best_seen(
     monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
     measures, monitor = shifted(3, n_points), Monitor(n_ticks)
     problem = batch_of(measures), np.full(3, 1 / 3), NORMS["sqeuclidean"]
-    found = find_barycenter(*problem, measures[0][0][:n_atoms], Settings(), monitor, free=True)
+    found = solve_on(*problem, measures[0][0][:n_atoms], Settings(), monitor, free=True)
     assert found.status in (Status.TIME, Status.SOLVED)
     assert found.masses.shape == (n_atoms,)
     assert found.masses.sum() == pytest.approx(1)

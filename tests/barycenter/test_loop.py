@@ -25,9 +25,10 @@ MEASURES, ATOMS = synthetic(4, 6, seed=2), np.random.default_rng(2).normal(size=
 class Liar:
     """Claims a gap of zero for whatever `draw` gives."""
 
-    name = "liar"
+    name, path = "liar", ("liar",)
 
-    def __init__(self, program, masses, potentials, flows):
+    def __init__(self, program, masses, potentials, flows, spoil=lambda layout: layout):
+        self.spoil = spoil
         self.program, self.draws = program, (masses, potentials, flows)
 
     def widen(self, verdict):
@@ -41,7 +42,7 @@ class Liar:
 
         def draft(part):
             layout = choose_all(part, kept).layout
-            plans = ArcPlans(layout, flows(layout.arcs.starts[-1]))
+            plans = ArcPlans(self.spoil(layout), flows(layout.arcs.starts[-1]))
             return Draft(potentials((len(MEASURES), len(ATOMS))), None, plans)
 
         return Proposal(kept, masses(len(ATOMS)), self.program.parts.map(draft), interior=True)
@@ -65,9 +66,38 @@ def test_no_proposal_forges_a_bound(kind, spoilt):
     program = Program.of(problem, Local([problem]), ATOMS)
     draws = dict.fromkeys(["masses", "potentials", "flows"], RNG.random) | {spoilt: DRAWS[kind]}
     solution = Loop(program, Settings(max_iter=5), Monitor()).run([Liar(program, **draws)])
-    assert (solution.status, solution.path) == (Status.ITERATIONS, ("Liar",))
+    assert (solution.status, solution.solver) == (Status.ITERATIONS, "liar")
     assert solution.lower_bound <= highs_objective(MEASURES, ATOMS)
     assert rescore(MEASURES, ATOMS, solution.masses) <= solution.objective * (1 + 1e-12)
+
+
+def _arcs(layout, **fields):
+    return layout._replace(arcs=layout.arcs._replace(**fields))
+
+
+SPOILT_LAYOUTS = {
+    "few atoms": lambda own: _arcs(own, n_atoms=2, counts=own.arcs.counts - 3)._replace(
+        kept=own.kept[:2]
+    ),
+    "one atom": lambda own: own._replace(kept=0 * own.kept),
+    "one row": lambda own: own._replace(rows=0 * own.rows),
+    "others' rows": lambda own: own._replace(rows=own.rows[::-1].copy()),
+    "no rows": lambda own: _arcs(own, first=0 * own.arcs.first),
+    "miscounted atoms": lambda own: _arcs(own, n_atoms=1),
+    "atoms beyond all": lambda own: _arcs(own, atoms=np.full(own.arcs.starts[-1], 7, np.int32)),
+}
+
+
+@pytest.mark.parametrize("flows", [np.zeros, RNG.random])
+@pytest.mark.parametrize("kind", SPOILT_LAYOUTS)
+def test_no_layout_forges_a_bound(kind, flows):
+    problem = Problem(batch_of(MEASURES), np.full(4, 0.25), cost_for("sqeuclidean"))
+    program = Program.of(problem, Local([problem]), ATOMS)
+    loop = Loop(program, Settings(), Monitor())
+    proposal = Liar(program, RNG.random, RNG.random, flows, SPOILT_LAYOUTS[kind]).propose()
+    loop.certificate.repair(proposal.masses / proposal.masses.sum(), proposal.drafts)
+    found = loop.certificate
+    assert rescore(MEASURES, ATOMS, found.masses) <= found.upper * (1 + 1e-12)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ MEASURES = [(VECTORS[row > 0], row[row > 0]) for row in COUNTS]
 )
 def test_the_certificate_covers_the_words_that_were_left_out(metric, solver):
     model = BarycenterEstimator(bins=VECTORS, metric=metric, solver=solver).fit(COUNTS)
-    assert model._path == ("Shortlist",)
+    assert model.solver_path_[0] == "shortlist"
     assert model.n_iter_ > 1
     optimum = pytest.approx(highs_objective(MEASURES, VECTORS, metric=metric), rel=1e-7)
     assert [model.lower_bound_, model.objective_] == [optimum] * 2

@@ -122,9 +122,9 @@ def test_skipping_pairs_changes_nothing(X, options):
 
 
 def test_most_pairs_are_skipped(monkeypatch):
-    solved, solve = [], collection.transport_costs
+    solved, solve = [], collection.solve_pairs
     monkeypatch.setattr(
-        collection, "transport_costs", lambda *a, **k: solved.extend(a[4]) or solve(*a, **k)
+        collection, "solve_pairs", lambda *a, **k: solved.extend(k["samples"]) or solve(*a, **k)
     )
     X, counts = load_digits().data[:100], []
     for algorithm in "elkan", "lloyd":
@@ -138,7 +138,7 @@ def test_most_pairs_are_skipped(monkeypatch):
 def test_unchanged_clusters_are_left_alone(monkeypatch):
     sizes, solve = [], update.find_barycenter
     monkeypatch.setattr(
-        update, "find_barycenter", lambda *a, **k: sizes.append(len(a[0])) or solve(*a, **k)
+        update, "find_barycenter", lambda *a, **k: sizes.append(len(a[0].batch)) or solve(*a, **k)
     )
     X = [Measure([x]) for x in [*range(20), 1000]]
     model = WassersteinKMeans(3, init=[X[0], X[1], X[-1]]).fit(X)

@@ -88,14 +88,14 @@ def test_parallel_config_sets_the_threads_and_blas_gets_one(monkeypatch):
 def test_ctrl_c_cancels_the_solves_and_leaves_nothing_behind(monkeypatch):
     solve, first, running = update.find_barycenter, threading.Lock(), set()
 
-    def stall(batch, weights, cost, atoms, settings, monitor, **options):
+    def stall(problem, support, settings, monitor, start):
         running.add(threading.current_thread())
         if first.acquire(blocking=False):
             time.sleep(0.05)  # Until joblib has handed out its tasks.
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         while not monitor.expired:
             time.sleep(0.001)
-        return solve(batch, weights, cost, atoms, settings, monitor, **options)
+        return solve(problem, support, settings, monitor, start)
 
     monkeypatch.setattr(update, "find_barycenter", stall)
     model = WassersteinKMeans(3, n_jobs=2, random_state=0)

@@ -9,18 +9,17 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from skbary import BarycenterEstimator, from_images, grid
-from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Settings
 from skbary._estimators.metric import read_problem
 from skbary._parallel.monitor import Monitor, Status
 from skbary._solvers.halpern.policy import Stepping
-from tests.oracles import highs_objective, rescore, synthetic
+from tests.oracles import highs_objective, rescore, solve_on, synthetic
 from tests.pinned import ENLARGED
 
 
 def halpern(X, weights=None, **params):
     model = BarycenterEstimator(solver="halpern", **params).fit(X, sample_weight=weights)
-    assert (model.solver_, model._path) == ("halpern", ("Halpern",))
+    assert (model.solver_, model.solver_path_) == ("halpern", ("halpern",))
     return model
 
 
@@ -96,7 +95,7 @@ def test_arcs_that_allow_no_plan_do_not_make_it_diverge(optimum):
     reading, cost = read_problem(ENLARGED, bins, "sqeuclidean")
     stepping = Stepping(first_width=1, least_width=1, first_steps=500)
     settings = Settings("halpern", presolve=False, tol=1e-5, stepping=stepping)
-    solution = find_barycenter(reading.batch, np.full(6, 1 / 6), cost, bins, settings, Monitor())
+    solution = solve_on(reading.batch, np.full(6, 1 / 6), cost, bins, settings, Monitor())
     assert solution.gap <= 1e-5
     assert solution.objective == pytest.approx(optimum, rel=1e-5)
 
@@ -122,7 +121,7 @@ def test_a_tolerance_beyond_floating_point_ends_with_a_good_answer():
     measures, atoms = synthetic(4, 9, seed=1), np.random.default_rng(1).normal(size=(9, 3))
     reading, cost = read_problem(measures, None, "sqeuclidean")
     settings = Settings("halpern", tol=0.0)
-    solution = find_barycenter(reading.batch, np.full(4, 0.25), cost, atoms, settings, Monitor())
+    solution = solve_on(reading.batch, np.full(4, 0.25), cost, atoms, settings, Monitor())
     assert solution.gap < 1e-11
     assert solution.n_iter < 100
 
@@ -136,9 +135,9 @@ def test_a_hopeless_size_is_refused():
 def test_auto_follows_the_size_and_the_tolerance():
     rng = np.random.default_rng(0)
     digits = np.concatenate([ENLARGED * (rng.random(ENLARGED.shape) < 0.9) for _ in range(6)])
-    assert BarycenterEstimator(bins="grid").fit(digits)._path == ("Screened",)
-    assert BarycenterEstimator(bins="grid", tol=1e-2).fit(digits)._path == ("Halpern",)
-    assert BarycenterEstimator(bins="grid", tol=1e-2).fit(digits[:2])._path == ("Screened",)
+    assert BarycenterEstimator(bins="grid").fit(digits).solver_path_[0] == "presolve"
+    assert BarycenterEstimator(bins="grid", tol=1e-2).fit(digits).solver_path_ == ("halpern",)
+    assert BarycenterEstimator(bins="grid", tol=1e-2).fit(digits[:2]).solver_path_[0] == "presolve"
 
 
 def test_the_bar_shows_the_level_and_the_gap(capsys):
@@ -153,7 +152,7 @@ def test_a_start_that_runs_out_of_time_leaves_the_coarse_barycenter(optimum):
 
     reading, cost = read_problem(ENLARGED, "grid", "sqeuclidean")
     problem = reading.batch, np.full(6, 1 / 6), cost, reading.batch.pool
-    solution = find_barycenter(*problem, Settings("halpern"), Hurried())
+    solution = solve_on(*problem, Settings("halpern"), Hurried())
     assert (solution.n_iter, solution.status) == (0, Status.TIME)
     assert np.count_nonzero(solution.masses) > 50
     assert solution.lower_bound <= optimum <= solution.objective

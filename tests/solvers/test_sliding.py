@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 from skbary import BarycenterEstimator, grid, transport
 from skbary._barycenter.loop import Loop
-from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Settings
 from skbary._estimators.metric import read_problem
 from skbary._geometry.arcs import Flows
@@ -18,7 +17,7 @@ from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.halpern.restart import Iterate
 from skbary._solvers.halpern.sliding import Placing, slid
 from skbary._solvers.problem import Part, Problem, Program
-from tests.oracles import highs_objective
+from tests.oracles import highs_objective, solve_on
 
 
 def slide_identity(X, atoms, masses):
@@ -62,7 +61,7 @@ def test_slid_plans_alone_certify_the_optimum_of_highs(shape, metric):
     reading, cost = read_problem(X, "grid", metric)
     settings = Settings("halpern", stepping=Stepping(sliding_from=0))
     with patch.object(Loop, "score"):
-        found = find_barycenter(reading.batch, np.full(3, 1 / 3), cost, bins, settings, Monitor())
+        found = solve_on(reading.batch, np.full(3, 1 / 3), cost, bins, settings, Monitor())
     optimum = highs_objective([(bins, x.ravel()) for x in X], bins, metric=metric)
     assert found.gap <= 1e-7
     assert found.lower_bound - 1e-9 <= optimum <= found.objective + 1e-9

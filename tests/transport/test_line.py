@@ -5,10 +5,18 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from skbary._geometry.metrics import cost_for
-from skbary._transport.line import line_costs, line_plans
+from skbary._measures.batch import Centre
+from skbary._transport.result import Want
+from skbary._transport.solve import solve_pairs
 from tests.oracles import batch_of, rescore
 
 SQUARED = cost_for("sqeuclidean")
+
+
+def line_costs(batch, cost, atoms, masses, samples=None):
+    plans = solve_pairs(batch, cost, Centre(atoms, masses), Want.COSTS, samples=samples)
+    assert set(plans.solvers) == {"line"}
+    return plans.costs
 
 
 def cost_between(first, second, cost=SQUARED):
@@ -29,7 +37,12 @@ def test_costs_and_plans_match_pot(metric, m, shift):
     batch = batch_of(measures)
     expected = np.array([rescore([one], atoms, masses, metric=metric) for one in measures])
 
-    costs, rows, targets, flows = line_plans(batch, cost_for(metric), atoms, masses)
+    plans = solve_pairs(batch, cost_for(metric), Centre(atoms, masses))
+    costs, (rows, targets, flows) = plans.costs, plans.flows
+    assert plans.solvers == ("line",) * 4
+    assert plans.lower_bounds == pytest.approx(expected, rel=1e-12)
+    reduced = cdist(batch.points, atoms, metric) - plans.potentials[batch.owners]
+    assert (reduced.min(axis=1) >= plans.row_potentials - 1e-12).all()
     paid = flows * cdist(batch.points, atoms, metric)[rows, targets]
     owners = np.repeat(range(4), batch.sizes)[rows]
     assert costs == pytest.approx(expected, rel=1e-12)

@@ -7,9 +7,19 @@ from numpy.testing import assert_allclose
 
 from skbary import grid
 from skbary._geometry.metrics import cost_for
-from skbary._measures.batch import Batch
-from skbary._transport import dense
-from skbary._transport.pairs import transport_costs, transport_plans
+from skbary._measures.batch import Batch, Centre
+from skbary._transport.dense import simplex
+from skbary._transport.result import NO_START, Plans, Want
+from skbary._transport.solve import solve_pairs
+
+
+def transport_plans(batch, cost, atoms, masses):
+    return solve_pairs(batch, cost, Centre(atoms, masses))
+
+
+def transport_costs(batch, cost, atoms, masses, samples=None, hints=None):
+    centre, start = Centre(atoms, masses), NO_START if hints is None else Plans(potentials=hints)
+    return solve_pairs(batch, cost, centre, Want.COSTS, samples=samples, start=start).costs
 
 
 def matrix_problem(costs, supply):
@@ -46,9 +56,11 @@ def test_plans_are_feasible_and_as_cheap_as_pots(masses, kind):
         plans = transport_plans(*matrix_problem(costs, supply), demand)
         expected = ot.emd2(supply, demand, costs + 10) - 10
         assert_allclose(plans.costs, expected, atol=1e-11)
-        assert_allclose(plans.flows @ costs[plans.rows, plans.atoms], expected, atol=1e-11)
-        assert_allclose(np.bincount(plans.rows, plans.flows, n), supply, atol=1e-13)
-        assert_allclose(np.bincount(plans.atoms, plans.flows, m), demand, atol=1e-13)
+        assert_allclose(
+            plans.flows.masses @ costs[plans.flows.rows, plans.flows.atoms], expected, atol=1e-11
+        )
+        assert_allclose(np.bincount(plans.flows.rows, plans.flows.masses, n), supply, atol=1e-13)
+        assert_allclose(np.bincount(plans.flows.atoms, plans.flows.masses, m), demand, atol=1e-13)
         dual = supply @ (costs - plans.potentials).min(axis=1) + plans.potentials @ demand
         assert_allclose(dual, expected, atol=1e-11)
 
@@ -87,11 +99,13 @@ def test_huge_unused_costs_do_no_harm(huge, masses):
         problem = matrix_problem(costs, supply)
         assert_allclose(transport_costs(*problem, demand), expected, rtol=1e-9)
         plans = transport_plans(*problem, demand)
-        assert_allclose(plans.flows @ costs[plans.rows, plans.atoms], expected, rtol=1e-9)
+        assert_allclose(
+            plans.flows.masses @ costs[plans.flows.rows, plans.flows.atoms], expected, rtol=1e-9
+        )
 
 
 def test_a_pair_that_is_not_solved_raises(monkeypatch):
-    monkeypatch.setattr(dense, "PIVOTS_PER_NODE", 0)
+    monkeypatch.setattr(simplex, "PIVOTS_PER_NODE", 0)
     masses = np.full(20, 0.05)
     problem = matrix_problem(np.random.default_rng(3).random((20, 20)), masses)
     with pytest.raises(RuntimeError, match="did not reach an optimal"):

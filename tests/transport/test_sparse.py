@@ -6,14 +6,28 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skbary import grid
+from skbary._geometry.arcs import Flows
 from skbary._geometry.metrics import cost_for
-from skbary._measures.batch import Batch
-from skbary._parallel.monitor import Monitor, Status
+from skbary._measures.batch import Batch, Centre
+from skbary._parallel.monitor import Monitor
+from skbary._transport import solve
+from skbary._transport.result import NO_FLOWS, Plans, Want
 from skbary._transport.sparse.pair import Policy
-from skbary._transport.sparse.solve import Start, solve_pair
 
 #: Makes small pairs go through several levels, many pricings and many calls of the kernels.
 NARROW = Policy(coarsest=6, listed=2, kept=1, block=8, budget=500)
+
+
+@pytest.fixture(autouse=True)
+def all_pairs_are_large(monkeypatch):
+    monkeypatch.setattr(solve, "SPARSE_NODES", dict.fromkeys(solve.SPARSE_NODES, 0))
+    monkeypatch.setattr(solve, "WARM_DENSE_NODES", 0)
+
+
+def solve_pair(sample, cost, atoms, masses, **options):
+    plans = solve.solve_pairs(sample, cost, Centre(atoms, masses), Want.PROOF, **options)
+    assert plans.solvers == ("sparse" if min(len(atoms), len(sample.index)) > 1 else "dense",)
+    return plans
 
 
 def masses_of(rng, n, kind):
@@ -43,18 +57,18 @@ def problem_of(rng, n, m, points="normal", masses="random", metric="sqeuclidean"
 def check(problem, solution, gap=1e-10):
     """Check the plan, its cost and its proof on the whole table, and return the optimal cost."""
     sample, cost, atoms, masses = problem
-    table, (rows, columns, flows) = cost.table(sample.points, atoms), solution[1:4]
+    table, (rows, columns, flows) = cost.table(sample.points, atoms), solution.flows
     noise = 1e-13 * np.abs(table).max()
     assert (flows > 0).all()
     assert len(flows) < sum(table.shape)
     assert_allclose(np.bincount(rows, flows, len(table)), sample.masses, rtol=1e-2, atol=0)
     assert_allclose(np.bincount(rows, flows, len(table)), sample.masses, rtol=0, atol=1e-13)
     assert_allclose(np.bincount(columns, flows, len(atoms)), masses, rtol=0, atol=1e-13)
-    assert_allclose(flows @ table[rows, columns], solution.cost, atol=noise)
+    assert_allclose(flows @ table[rows, columns], solution.costs[0], atol=noise)
     assert (table - solution.potentials - solution.row_potentials[:, None]).min() >= -noise
-    dual = masses @ solution.potentials + sample.masses @ solution.row_potentials
-    assert_allclose(dual, solution.lower_bound, atol=noise)
-    assert solution.cost - solution.lower_bound <= gap * abs(solution.cost) + noise
+    dual = masses @ solution.potentials[0] + sample.masses @ solution.row_potentials
+    assert_allclose(dual, solution.lower_bounds[0], atol=noise)
+    assert solution.costs[0] - solution.lower_bounds[0] <= gap * abs(solution.costs[0]) + noise
     return ot.emd2(sample.masses, masses, table - table.min()) + table.min()
 
 
@@ -70,8 +84,8 @@ def test_small_pairs_are_solved_as_by_pot(points, masses):
         for n, m in (1, 7), (9, 1), (40, 40), (90, 5), (4, 70), rng.integers(2, 80, 2):
             problem = problem_of(rng, n, m, points, masses, metric)
             solution = solve_pair(*problem, policy=NARROW)
-            assert solution.status is Status.SOLVED
-            assert_allclose(solution.cost, check(problem, solution), rtol=1e-9, atol=1e-10)
+            assert solution.converged[0]
+            assert_allclose(solution.costs[0], check(problem, solution), rtol=1e-9, atol=1e-10)
 
 
 @pytest.mark.parametrize("kind", ["blend", "noisy", "partial", "moved", "junk", "potentials"])
@@ -83,26 +97,25 @@ def test_no_start_changes_the_cost(kind, masses):
     demand /= demand.sum()
     best = solve_pair(*problem)
     near = solve_pair(sample, cost, atoms + 0.1 * rng.normal(size=atoms.shape), demand)
-    blend = [np.concatenate(both) for both in zip(best[1:4], near[1:4], strict=True)]
+    blend, n_arcs = Flows.joined([best.flows, near.flows]), 500
+    noise, junk = rng.uniform(0.49, 0.51, len(blend.rows)), rng.integers(60, size=(2, n_arcs))
     start = {
-        "blend": Start(near.potentials, (*blend[:2], blend[2] / 2)),
-        "noisy": Start(None, (*blend[:2], blend[2] * rng.uniform(0.49, 0.51, len(blend[2])))),
-        "partial": Start(best.potentials, tuple(part[::2] for part in best[1:4])),
-        "moved": Start(near.potentials, near[1:4]),
-        "junk": Start(
-            np.full(60, np.nan), (*rng.integers(60, size=(2, 500)), rng.normal(size=500))
-        ),
-        "potentials": Start(near.potentials),
+        "blend": Plans(blend._replace(masses=blend.masses / 2), near.potentials),
+        "noisy": Plans(blend._replace(masses=blend.masses * noise)),
+        "partial": Plans(best.flows.select(slice(None, None, 2)), best.potentials),
+        "moved": near,
+        "junk": Plans(Flows(*junk, rng.normal(size=n_arcs)), np.full((1, 60), np.nan)),
+        "potentials": Plans(NO_FLOWS, near.potentials),
     }[kind]
     solution = solve_pair(*problem, start=start, policy=NARROW)
-    assert_allclose(solution.cost, check(problem, solution), rtol=1e-9)
+    assert_allclose(solution.costs[0], check(problem, solution), rtol=1e-9)
 
 
 def test_an_optimal_start_is_only_priced():
     problem, reports = problem_of(np.random.default_rng(2), 300, 200), []
     best = solve_pair(*problem)
-    solve_pair(*problem, start=Start(None, best[1:4]), report=lambda *both: reports.append(both))
-    assert_allclose(reports, [(best.cost, best.cost)])
+    solve_pair(*problem, start=Plans(best.flows), report=lambda *both: reports.append(both))
+    assert_allclose(reports, [(best.costs[0], best.costs[0])])
 
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "cosine", signed])
@@ -113,14 +126,19 @@ def test_a_solve_that_is_stopped_has_a_plan_and_a_bound(metric):
         solution = solve_pair(
             *problem, monitor=monitor, report=lambda *_: midway.cancel(), policy=NARROW
         )
-        assert solution.status is Status.TIME
-        assert -np.inf < solution.lower_bound < check(problem, solution, np.inf) < solution.cost
+        assert not solution.converged[0]
+        assert (
+            -np.inf
+            < solution.lower_bounds[0]
+            < check(problem, solution, np.inf)
+            < solution.costs[0]
+        )
 
 
 def test_tol_stops_early():
     problem = problem_of(np.random.default_rng(4), 500, 400)
     solution = solve_pair(*problem, tol=0.3)
-    assert solution.lower_bound < check(problem, solution, 0.3) < solution.cost
+    assert solution.lower_bounds[0] < check(problem, solution, 0.3) < solution.costs[0]
 
 
 @pytest.mark.parametrize("apart", [1e4, 1e8])
@@ -131,8 +149,8 @@ def test_distant_clumps_keep_their_digits(apart):
     x, y = (np.concatenate(z + apart * np.arange(3)[:, None, None]) for z in (x, y))
     masses = np.full(150, 1 / 150)
     solution = solve_pair(Batch.of_clouds([x], [masses]), cost_for("sqeuclidean"), y, masses)
-    assert solution.status is Status.SOLVED
-    assert_allclose([solution.cost, solution.lower_bound], expected, rtol=1e-10)
+    assert solution.converged[0]
+    assert_allclose([solution.costs[0], solution.lower_bounds[0]], expected, rtol=1e-10)
 
 
 def test_images_with_holes():
@@ -141,7 +159,7 @@ def test_images_with_holes():
     sample = Batch.of_clouds([bins[a > 0]], [a[a > 0] / a.sum()])
     problem = sample, cost_for("sqeuclidean", bins), bins, b / b.sum()
     solution = solve_pair(*problem)
-    assert_allclose(solution.cost, check(problem, solution), rtol=1e-10)
+    assert_allclose(solution.costs[0], check(problem, solution), rtol=1e-10)
 
 
 @pytest.mark.parametrize("n_threads", [1, 3])
@@ -157,4 +175,4 @@ def test_a_callable_is_priced_in_bounded_parts(table, n_threads):
     policy = Policy(table=table, part_arcs=300_000, thread_ends=100)
     solution = solve_pair(*problem, n_threads=n_threads, policy=policy)
     assert max(sizes) < 1300 * 900 / 3
-    assert_allclose(solution.cost, check(problem, solution), rtol=1e-10)
+    assert_allclose(solution.costs[0], check(problem, solution), rtol=1e-10)

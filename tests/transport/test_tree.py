@@ -5,9 +5,11 @@ import ot
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skbary._geometry.arcs import Flows
 from skbary._native.arrays import pad, padded
-from skbary._transport import tree
-from skbary._transport.simplex import Output, solve_samples
+from skbary._transport.certificate import Evidence, Marginals
+from skbary._transport.dense import tree
+from skbary._transport.dense.simplex import _solve_samples
 
 
 def degenerate_masses(rng, size):
@@ -24,11 +26,10 @@ def test_the_tree_is_a_closed_walk_and_strongly_feasible(n, m, pivots_per_node):
     for _ in range(5):
         costs = rng.integers(0, 50, (n, m)).astype(float)
         supply, demand = degenerate_masses(rng, n), degenerate_masses(rng, m)
-        no_arcs = np.empty(0, int), np.empty(0, int), np.empty(0)
-        out = Output(np.empty(1), np.empty(1), np.empty((0, m)), *no_arcs)
-        problem = pad(costs, np.inf), np.arange(n), supply, np.array([0, n]), demand
+        out = Evidence(Flows.room_for(n + m), np.empty(n + m), np.empty((1, m)), np.empty(n))
+        problem = pad(costs, np.inf), np.arange(n), Marginals(supply, np.array([0, n]), demand)
         hints = pad(rng.integers(0, 50, (rng.integers(2), m)).astype(float))  # Or none.
-        solve_samples(*problem, hints, pivots_per_node, links, values, out)
+        _solve_samples(*problem, hints, pivots_per_node, links, values, out)
 
         points, atoms, forth, back = links[[tree.POINT, tree.ATOM, tree.FORTH, tree.BACK], :n_arcs]
         order = np.argsort(np.r_[forth, back])
@@ -43,4 +44,6 @@ def test_the_tree_is_a_closed_walk_and_strongly_feasible(n, m, pivots_per_node):
         assert_array_equal(np.bincount(atoms, flows), demand)
         assert ((flows > 0) | ((flows == 0) & (back < forth))).all()
         if pivots_per_node == 100:
-            assert_allclose(out.costs, ot.emd2(supply, demand, costs), rtol=1e-13)
+            assert_allclose(
+                flows @ values[tree.COST, :n_arcs], ot.emd2(supply, demand, costs), rtol=1e-13
+            )

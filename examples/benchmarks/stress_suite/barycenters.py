@@ -6,6 +6,7 @@ import numpy as np
 
 from skbary import BarycenterEstimator
 from stress_suite.exact import Exact, best_masses, mean_cost
+from stress_suite.paths import noted
 
 #: The share of the mass by which the normalised inputs may differ on their far point.
 FAR_ROUNDING = 4 * np.finfo(float).eps
@@ -27,7 +28,7 @@ def judge(p, rng, **settings):
     tol = 1e-3 if rng.random() < 0.1 else 1e-7
     with warnings.catch_warnings(record=True) as caught:
         try:
-            model = fit(p, tol=tol, random_state=int(rng.integers(2**31)), **settings)
+            model = noted(fit(p, tol=tol, random_state=int(rng.integers(2**31)), **settings))
         except ValueError as error:
             if "No barycenter exists" not in str(error):
                 raise
@@ -38,6 +39,14 @@ def judge(p, rng, **settings):
         yield f"converged_ is {model.converged_}, and the warning says otherwise"
     for warning in caught:
         warnings.warn(warning.message, stacklevel=1)
+    yield from faults(p, model)
+
+
+def judge_hurried(p, rng, **settings):
+    """A fit that runs out of time may say so, and its bounds must hold all the same."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*ran out of time")
+        model = noted(fit(p, max_time=10 ** rng.uniform(-4, -1.5), random_state=0, **settings))
     yield from faults(p, model)
 
 

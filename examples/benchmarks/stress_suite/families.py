@@ -34,6 +34,7 @@ FREE = _kinds(d.GEOMETRIC, p.clouds)
 MANY_ATOMS = _kinds(d.FIXED, p.many_atoms, p.sparse_images) + _kinds(d.FAR, p.many_atoms)
 MANY_ARCS = _kinds(d.FIXED, p.many_arcs, p.two_full_images)
 PAIRS = _kinds(d.FIXED, p.two_medium_clouds, p.two_full_images) + _kinds(d.MATRIX, p.large_matrix)
+SPARSE_PAIRS = _kinds(d.FIXED, p.two_sparse_clouds)
 LARGE_IMAGES = _kinds(d.FIXED, p.two_large_images)
 LARGE_CLOUDS = _kinds(d.FIXED, p.two_large_clouds)
 LARGE_VECTORS = _kinds(d.FIXED, p.two_large_clouds_in_many_dimensions)
@@ -59,6 +60,10 @@ FAMILIES = {
     "sliding": Family(6, _fit(solver="halpern"), _kinds(d.FIXED, p.full_and_sparse_image)),
     "vocabulary": Family(100, _fit(), _kinds(d.FIXED, p.vocabulary)),
     "lopsided": Family(30, _fit(), _kinds(d.GEOMETRIC, p.three_against_1000)),
+    "threads": Family(30, _fit(n_jobs=2), _kinds(d.FIXED, p.three_large_clouds)),
+    "hurried": Family(
+        100, barycenters.judge_hurried, _kinds(d.GEOMETRIC, p.many_atoms, p.many_arcs)
+    ),
     "many inputs": Family(1, _fit(), _kinds([d.plain], p.thousands_of_inputs)),
     "line": Family(400, _fit(), LINE + _kinds(d.FAR, p.line)),
     "free": Family(150, _fit(free_support=True, n_jumps=0), FREE),
@@ -79,6 +84,9 @@ FAMILIES = {
     "unmatched pair": Family(100, _fit(support="auto"), _kinds(d.GEOMETRIC, p.two_clouds), True),
     "transport": Family(800, pairs.judge_transport, SMALL + LINE),
     "medium transport": Family(500, pairs.judge_transport, PAIRS),
+    "sparse transport": Family(150, pairs.judge_transport, SPARSE_PAIRS),
+    "hurried transport": Family(60, pairs.judge_hurried, SPARSE_PAIRS + PAIRS),
+    "rectangular transport": Family(200, pairs.judge_rectangle, _kinds(d.MATRIX, *MATRICES)),
     "transport on grids": Family(8, pairs.judge_transport, LARGE_IMAGES),
     "transport of clouds": Family(4, pairs.judge_transport, LARGE_CLOUDS),
     "transport in many dimensions": Family(4, pairs.judge_transport, LARGE_VECTORS),

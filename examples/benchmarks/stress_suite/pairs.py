@@ -1,5 +1,8 @@
 """The judges of `transport` and `wasserstein_distances`."""
 
+import warnings
+from dataclasses import replace
+
 import numpy as np
 
 from skbary import transport, wasserstein_distances
@@ -11,13 +14,14 @@ from stress_suite.exact import (
     largest,
     pair_cost,
 )
+from stress_suite.paths import noted
 
 
-def judge_transport(p, rng):
+def judge_transport(p, rng, **settings):
     """Move the first measure onto the last, and yield each promise that is broken."""
     tol = 1e-3 if rng.random() < 0.1 else 0.0
     try:
-        result = transport(p.X[0], p.X[-1], tol=tol, **p.params)
+        result = noted(transport(p.X[0], p.X[-1], tol=tol, **p.params, **settings))
     except ValueError as error:
         if "No transport plan exists" not in str(error):
             raise
@@ -25,6 +29,20 @@ def judge_transport(p, rng):
             yield "it refuses a pair that has a plan"
         return
     yield from transport_faults(p, result, tol)
+
+
+def judge_hurried(p, rng):
+    """A transport that runs out of time may say so, with a feasible plan and a true bound."""
+    warnings.filterwarnings("ignore", ".*reached max_time")
+    yield from judge_transport(p, rng, max_time=10 ** rng.uniform(-4, -1.5), n_jobs=2)
+
+
+def judge_rectangle(p, rng):
+    """Cut the source's last bins off a matrix, and their rows."""
+    (bins, a), target = p.measures[0], p.measures[-1]
+    n = int(rng.integers(np.flatnonzero(a).min(initial=len(a) - 1), len(a))) + 1
+    p = replace(p, measures=[(bins[:n], a[:n]), target], metric=p.metric[:n])
+    yield from judge_transport(p, rng)
 
 
 def transport_faults(p, result, tol=0.0):

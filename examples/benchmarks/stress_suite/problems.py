@@ -37,7 +37,7 @@ class Problem:
 
     @property
     def X(self):
-        return np.array([a for _, a in self.measures]) if self.on_bins else self.measures
+        return [a for _, a in self.measures] if self.on_bins else self.measures
 
     @property
     def params(self):
@@ -110,6 +110,11 @@ def two_medium_clouds(rng):
     return _clouds(rng, rng.choice([1, 2, 2, 3, 7]), rng.integers(1, 250, 2))
 
 
+def two_sparse_clouds(rng):
+    """The least that go to the sparse simplex."""
+    return _clouds(rng, rng.integers(2, 4), rng.permutation([rng.integers(20, 300), 1000]))
+
+
 def many_clouds(rng):
     return _clouds(rng, rng.choice([2, 3, 30]), rng.integers(15, 30, rng.integers(6, 14)), 20)
 
@@ -128,6 +133,11 @@ def many_arcs(rng):
 def three_against_1000(rng):
     sizes, m = [([3, 1000], 4), ([3, 1000], 40), ([3] * 3, 1000)][rng.integers(3)]
     return _clouds(rng, rng.integers(1, 4), sizes, m)
+
+
+def three_large_clouds(rng):
+    """Enough arcs for two partitions."""
+    return _clouds(rng, 2, rng.integers(1050, 1100, 3), 64)
 
 
 def thousands_of_inputs(rng):

@@ -16,6 +16,7 @@ from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
 from skbary._solvers.ipm.barrier import primal_barrier
 from skbary._solvers.ipm.dense import dense_newton
+from skbary._solvers.ipm.descent import backend_name
 from skbary._solvers.ipm.newton import Newton
 from skbary._solvers.ipm.predictor_corrector import predictor_corrector
 from skbary._solvers.problem import Problem, Program
@@ -42,11 +43,14 @@ class Annealing:
         # In many dimensions most of the objective is paid whatever the plans are.
         scale = min(max(objective / program.scale.unit, math.sqrt(EPS)), 0.5)
         newton = dense_newton(program, self.settings.backend)
+        self.monitor.ran(backend_name(self.settings.backend, self.problem.batch.sizes, len(atoms)))
         atoms = self._reach_path(newton, atoms, policy.hot * scale)
         if self.monitor.expired:
             return
         # In many dimensions a median takes far longer than a step.
-        stride = 1 if base_of(self.problem.cost).squared else min(1 + atoms.shape[1] // 16, 8)
+        stride = (
+            1 if base_of(self.problem.cost).centroid == "mean" else min(1 + atoms.shape[1] // 16, 8)
+        )
         for _ in range(n_jumps + 1):
             for step, _ in enumerate(
                 primal_barrier(newton, policy.hot * scale, policy.cold * scale)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._barycenter.free.level import paid
+from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Groups
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints, offsets_of
 from skbary._solvers.problem import Problem
-from skbary._transport.pairs import Plans
+from skbary._transport.result import Plans
 
 
 class Coarser(NamedTuple):
@@ -25,8 +26,7 @@ def coarsen(partition: Problem, fewest: float) -> Coarser:
     points, masses, parents, count = [], [], [], 0
     for t in range(len(batch)):
         x, a = batch.sample(t)
-        singly = Groups(x, a, np.arange(len(a)), np.arange(len(a) + 1))
-        groups = cost.coarsen(x, a) if len(a) >= fewest else singly
+        groups = (cost.coarsen if len(a) >= fewest else Groups.singly)(x, a)
         labels = np.empty(len(a), dtype=np.int64)
         labels[groups.order] = np.repeat(np.arange(len(groups.masses)), np.diff(groups.offsets))
         points.append(groups.points)
@@ -43,16 +43,17 @@ def problem_of(coarser: Coarser) -> Problem:
 def refine(partition: Problem, coarser: Coarser, plans: Plans, atoms: Floats) -> Plans:
     """Return feasible plans in which each row goes where its parent does, in the same shares."""
     batch, (coarse, parents) = partition.batch, coarser
-    order = np.argsort(plans.rows, kind="stable")
-    counts = np.bincount(plans.rows, minlength=len(coarse.batch.masses))
+    old = plans.flows
+    order = np.argsort(old.rows, kind="stable")
+    counts = np.bincount(old.rows, minlength=len(coarse.batch.masses))
     widths = counts[parents]
     rows = np.repeat(np.arange(len(parents)), widths)
     arcs = order[
         np.arange(len(rows)) + (offsets_of(counts)[parents] - offsets_of(widths)[:-1])[rows]
     ]
-    columns = plans.atoms[arcs]
-    flows = plans.flows[arcs] * (batch.masses / coarse.batch.masses[parents])[rows]
+    columns = old.atoms[arcs]
+    flows = old.masses[arcs] * (batch.masses / coarse.batch.masses[parents])[rows]
     costs = np.bincount(
         batch.owners[rows], paid(partition, atoms, rows, columns, flows), len(batch)
     )
-    return Plans(costs.astype(np.float64), rows, columns, flows, plans.potentials)
+    return Plans(Flows(rows, columns, flows), plans.potentials, costs=costs.astype(np.float64))

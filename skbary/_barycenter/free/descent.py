@@ -7,13 +7,12 @@ linear program on each change of the masses.
 import numpy as np
 
 from skbary._barycenter.free.moves import Served, move
-from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats
 from skbary._parallel.resident import Local
 from skbary._solvers.problem import Problem
-from skbary._transport.pairs import transport_plans
+from skbary._transport.solve import solve_pairs
 
 #: Steps of a free centre. Fewer slow the clustering down by more than they save.
 FREE_STEPS = 3
@@ -29,20 +28,19 @@ def descend(batch: Batch, weights: Floats, cost: Cost, start: Centre) -> tuple[C
     That is followed by mirror descent, more timidly after each step that fails.
     """
     partition, best, rate = Problem(batch, weights, cost), start, RATE
-    plans, atoms = transport_plans(batch, cost, *start), None
+    plans, atoms = solve_pairs(batch, cost, start), None
     for _ in range(FREE_STEPS):
         objective = weights @ plans.costs
         if objective == 0:
             break
         if atoms is None:
-            served = Served.of(partition, Flows(plans.rows, plans.atoms, plans.flows), best.atoms)
+            served = Served.of(partition, plans.flows, best.atoms)
             atoms = move(Local([served]), best.atoms, cost)
-        assert plans.potentials is not None
         gradient, limit = weights @ plans.potentials, MAX_CHANGE * objective
         fall = np.clip(rate * (gradient - gradient @ best.masses), -limit, limit)
         masses = best.masses * np.exp(-fall / objective)
         trial = Centre(atoms, masses / masses.sum())
-        trial_plans = transport_plans(batch, cost, *trial)
+        trial_plans = solve_pairs(batch, cost, trial, start=plans)
         if weights @ trial_plans.costs < objective:
             best, plans, atoms = trial, trial_plans, None
         else:

@@ -12,7 +12,6 @@ from skbary._barycenter.certificate import rough_plans
 from skbary._barycenter.free.level import Candidate, Level, potentials_of
 from skbary._barycenter.free.moves import FEW_STEPS, move
 from skbary._barycenter.free.policy import Searching
-from skbary._barycenter.free.spares import base_of
 from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
 from skbary._native.arrays import Floats
@@ -22,9 +21,9 @@ from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.halpern.solver import Halpern
 from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Part, Problem, Program
-from skbary._solvers.protocol import Draft, Prices, Verdict
+from skbary._solvers.protocol import Prices, Verdict
 from skbary._solvers.scale import Scale
-from skbary._transport.pairs import Plans
+from skbary._transport.result import Plans
 
 #: The glides of one descent at the most, and those that may fail.
 _GLIDES, _FAILURES = 50, 2
@@ -66,11 +65,11 @@ class Glider:
         scale = self._scale._replace(spacing=_spacing(cost, atoms) or self._scale.spacing)
         stepping = Stepping(policy.glide_width, sigma=policy.sigma, first_steps=policy.glide_steps)
         # Only a mean is as good a place at any overshoot below 2. A median has a kink.
-        relaxation = policy.relaxation if base_of(cost).squared else 1.0
+        relaxation = policy.relaxation if cost.exponent == 2 else 1.0
         for k in range(policy.glide_moves + 1):
             best = move(level.served(plans, atoms), atoms, cost, level.monitor, FEW_STEPS)
             last = k == policy.glide_moves or self.monitor.expired
-            moved = best if last or k == 0 else atoms + relaxation * (best - atoms)
+            moved = best if last or k == 0 else _beyond(cost, atoms, best, relaxation)
             atoms, plans = moved, level.follow(plans, atoms, moved)
             if last:
                 break
@@ -92,6 +91,7 @@ class Glider:
         prices = Prices(-np.inf, plans.map(potentials_of), program.parts.sum(_imbalance, plans))
         solver = Halpern(program, 0.0, stepping, self.monitor)
         solver.widen(Verdict(np.inf, -np.inf, masses, prices, prices, plans.map(_flows)))
+        self.monitor.ran(*solver.path)
         solver.step()
         self.n_iter += 1
         kept, found, drafts, _ = solver.propose()
@@ -99,7 +99,11 @@ class Glider:
             return masses, plans
         masses = np.zeros(len(masses))
         masses[kept] = found / found.sum()
-        return masses, drafts.map(_plans)
+        return masses, drafts.map(rough_plans)
+
+
+def _beyond(cost: Cost, atoms: Floats, best: Floats, factor: float) -> Floats:
+    return cost.shifted(atoms, factor * cost.offsets(atoms, best))
 
 
 def _spacing(cost: Cost, atoms: Floats) -> float:
@@ -110,14 +114,8 @@ def _spacing(cost: Cost, atoms: Floats) -> float:
 
 
 def _imbalance(part: Part, plans: Plans) -> Floats:
-    return part.weights @ potentials_of(plans)
+    return part.weights @ plans.potentials
 
 
 def _flows(plans: Plans) -> Flows:
-    return Flows(plans.rows, plans.atoms, plans.flows).select(plans.flows > 0)
-
-
-def _plans(draft: Draft) -> Plans:
-    plans = rough_plans(draft)
-    assert plans is not None
-    return plans
+    return plans.flows.select(plans.flows.masses > 0)

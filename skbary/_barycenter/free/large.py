@@ -10,6 +10,7 @@ from skbary._barycenter.free.level import Candidate, Level
 from skbary._barycenter.free.policy import Searching
 from skbary._barycenter.free.splitting import merge, split
 from skbary._barycenter.free.start import start
+from skbary._barycenter.settings import Guess
 from skbary._geometry.costs import GROUP
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor
@@ -40,11 +41,12 @@ class LargeSearch:
         early.max_time *= policy.time_share
         self.glider = Glider(problem, atoms, policy, tol, early)
 
-    def run(self, level: Level, guess: Floats | None, n_jumps: int) -> Candidate:
-        """Search afresh, or locally from the masses `guess`."""
+    def run(self, level: Level, guess: Guess | None, n_jumps: int) -> Candidate:
+        """Search afresh, or locally from a `guess`."""
         if guess is None:
             return self._from_coarser(level, float(self._problem.batch.sizes.mean()), n_jumps)
-        return self._improve(level, level.score(self._atoms, guess, tol=self.glider.gain), n_jumps)
+        best = level.score(self._atoms, guess.masses, guess.plans, self.glider.gain)
+        return self._improve(level, best, n_jumps)
 
     def _from_coarser(self, level: Level, size: float, n_jumps: int) -> Candidate:
         """Search on a level of `size` points for each input. Only the coarsest one jumps."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from skbary._barycenter.free.moves import Served, move
 from skbary._barycenter.free.spares import are_real
-from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
+from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
 from skbary._solvers.problem import Problem
-from skbary._transport.pairs import Plans, simplex_plans
+from skbary._transport.result import NO_START, Plans
+from skbary._transport.solve import solve_pairs
 
 #: A scoring of up to so many seconds is done however late it is.
 _MOMENT = 0.5
@@ -110,8 +111,6 @@ class Level:
 
 
 def potentials_of(plans: Plans) -> Floats:
-    """Return the potentials, which the simplex always gives."""
-    assert plans.potentials is not None
     return plans.potentials
 
 
@@ -130,7 +129,8 @@ def _optimal_plans(
     monitor: Monitor,
 ) -> Plans:
     batch, _, cost = partition
-    return simplex_plans(batch, cost, atoms, masses, tol=tol, monitor=monitor, start=start)
+    centre, start = Centre(atoms, masses), start or NO_START
+    return solve_pairs(batch, cost, centre, start=start, tol=tol, monitor=monitor)
 
 
 def _cost(partition: Problem, plans: Plans) -> float:
@@ -138,21 +138,22 @@ def _cost(partition: Problem, plans: Plans) -> float:
 
 
 def _served(partition: Problem, plans: Plans, atoms: Floats) -> Served:
-    return Served.of(partition, Flows(plans.rows, plans.atoms, plans.flows), atoms)
+    return Served.of(partition, plans.flows, atoms)
 
 
 def _followed(partition: Problem, plans: Plans, old: Floats, new: Floats) -> Plans:
     """Shift each potential by the mean change in its arcs' costs, which keeps those arcs tight."""
-    (_, rows, atoms, flows, _), f = plans, potentials_of(plans)
+    (rows, atoms, flows), f = plans.flows, plans.potentials
     before, after = (paid(partition, places, rows, atoms, flows) for places in (old, new))
     owners = partition.batch.owners[rows]
     cells = owners * len(new) + atoms
     received = np.bincount(cells, flows, f.size)
     shifts = np.bincount(cells, after - before, f.size) / np.where(received > 0, received, 1.0)
     costs = np.bincount(owners, after, len(f)).astype(np.float64)
-    return Plans(costs, rows, atoms, flows, f + shifts.reshape(f.shape))
+    return Plans(plans.flows, f + shifts.reshape(f.shape), costs=costs)
 
 
 def _renumbered(plans: Plans, heirs: Ints, firsts: Ints) -> Plans:
-    rows, atoms, flows = Flows(*plans[1:4]).select(heirs[plans.atoms] >= 0)
-    return Plans(plans.costs, rows, heirs[atoms], flows, potentials_of(plans).take(firsts, axis=1))
+    flows = plans.flows._replace(atoms=heirs[plans.flows.atoms])
+    f = plans.potentials.take(firsts, axis=1)
+    return Plans(flows.select(flows.atoms >= 0), f, costs=plans.costs)

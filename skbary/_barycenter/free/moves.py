@@ -52,10 +52,10 @@ def move(
     n_steps: int = _WEISZFELD_STEPS,
 ) -> Floats:
     """Return the best atoms for what they serve, or better ones if time or `n_steps` run out."""
-    average, monitor = base_of(cost).average, monitor or Monitor()
-    if average == "mean":
+    centroid, monitor = base_of(cost).centroid, monitor or Monitor()
+    if centroid == "mean":
         return _shifted(atoms, *served.sum(_offset_sums, atoms))
-    if average == "median":
+    if centroid == "median":
         return _medians(served, atoms, monitor)
     return _geometric_medians(served, atoms, monitor, n_steps)
 
@@ -68,7 +68,7 @@ def move_interior(
     monitor: Monitor,
 ) -> Floats:
     """Return better atoms for the dense plans of an interior point."""
-    if not base_of(cost).squared:
+    if base_of(cost).centroid != "mean":
         return move(partitions.map(_served_most, plans, atoms), atoms, cost, monitor, FEW_STEPS)
     sums, masses = partitions.sum(_interior_sums, plans, atoms[0])
     moves = are_real(cost, atoms) & (masses > 0)

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from skbary._barycenter.certificate import Certificate, relative_gap
+from skbary._barycenter.certificate import Certificate, judged
 from skbary._barycenter.free.annealing import Annealing
 from skbary._barycenter.free.large import LargeSearch
 from skbary._barycenter.free.level import Candidate, Level, potentials_of
@@ -24,7 +24,7 @@ from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Problem, Program
 from skbary._solvers.protocol import Verdict
 from skbary._solvers.scale import noise_of_inputs
-from skbary._transport.pairs import Plans
+from skbary._transport.result import NO_START, Plans
 
 #: Rounds of exact masses and moves, at the most.
 _ROUNDS = 60
@@ -44,19 +44,18 @@ class Search:
     ) -> None:
         self.problem, self.level = problem, Level(partitions, problem.cost, monitor)
         self.settings, self.policy = settings, policy
-        self.monitor, self.solve = monitor, solve
+        self.monitor, self.solve, self._n_records = monitor, solve, len(monitor.history)
         self.noise, self.n_iter = noise_of_inputs(problem.batch, problem.cost), 0
 
     def useful_atoms(self, n_atoms: int) -> int:
         """Some optimum has at most ``Σ n − N + 1`` atoms. Twice as many leave room to search."""
         return min(n_atoms, 2 * (len(self.problem.batch.index) - len(self.problem.batch) + 1))
 
-    def run(
-        self, atoms: Floats, guess: Floats | None, anneals: bool, n_jumps: int | None, seed: int
-    ) -> Solution:
-        """Search from `atoms`: afresh, or locally from a barycenter with the masses `guess`."""
+    def run(self, atoms: Floats, guess: Guess | None, anneals: bool) -> Solution:
+        """Search from `atoms`: afresh, or locally from the barycenter `guess`."""
         n_atoms, useful = len(atoms), self.useful_atoms(len(atoms))
-        problem, tol, rng = self.problem, self.settings.tol, np.random.default_rng(seed)
+        problem, tol, n_jumps = self.problem, self.settings.tol, self.settings.n_jumps
+        rng = np.random.default_rng(self.settings.seed)
         if guess is None:
             chosen = np.arange(useful) * n_atoms // useful
             chosen[-1] = chosen[-1] if are_real(problem.cost, atoms[-1:])[0] else n_atoms - 1
@@ -72,19 +71,19 @@ class Search:
             best = self._search_densely(atoms, guess, anneals, n_jumps)
         solution = self._alternate(best, useful, glides, rng)
         # Idle atoms repeat one that was solved for, so the lower bound holds for them too.
-        places = np.full(
-            n_atoms - len(solution.atoms), are_real(problem.cost, solution.atoms).sum()
-        )
+        place, n_idle = are_real(problem.cost, solution.atoms).sum(), n_atoms - len(solution.atoms)
+        places, plans = np.full(n_idle, place), solution.plans
         return solution._replace(
             atoms=np.insert(solution.atoms, places, solution.atoms[0], axis=0),
             masses=np.insert(solution.masses, places, 0.0),
             n_iter=self.n_iter,
+            plans=_widened(plans, place, n_idle) if plans.potentials.size else plans,
         )
 
     def _glides(self, n_atoms: int, anneals: bool, jumps: bool) -> bool:
         """Tell whether dense plans would be too slow, or would not jump as well as sparse ones."""
         batch, policy, settings = self.problem.batch, self.policy, self.settings
-        if not settings.presolve:
+        if not settings.presolve or settings.solver not in ("auto", "halpern"):
             return False
         size, many_arcs = batch.sizes.mean(), len(batch.index) * n_atoms >= policy.large_arcs
         if settings.screening.worth_a_guess(self.problem, n_atoms) and (many_arcs or not anneals):
@@ -92,18 +91,19 @@ class Search:
         if many_arcs and size >= policy.large_size:
             return True
         clusters = n_atoms >= policy.sparse_atoms and size >= policy.sparse_ratio * n_atoms
-        first_order = settings.solver in ("auto", "halpern")
-        return bool(jumps and clusters and first_order and batch.dim <= policy.sparse_dim)
+        return bool(jumps and clusters and batch.dim <= policy.sparse_dim)
 
     def _search_densely(
-        self, atoms: Floats, guess: Floats | None, anneals: bool, n_jumps: int | None
+        self, atoms: Floats, guess: Guess | None, anneals: bool, n_jumps: int | None
     ) -> Candidate:
         """Move at fixed masses, and return the best of that and of what annealing leads to."""
         level, policy, tol = self.level, self.policy, self.settings.tol
         if guess is None:
             best = level.settle(start(self.problem, level, atoms), policy.first_moves, tol)
         else:
-            best = level.settle(level.score(atoms, guess), policy.later_moves, tol)
+            best = level.settle(
+                level.score(atoms, guess.masses, guess.plans), policy.later_moves, tol
+            )
         if anneals and len(atoms) > 1 and best.cost > self.noise and not self.monitor.expired:
             annealing = Annealing(
                 self.problem, level.partitions, self.settings, policy, self.monitor
@@ -147,6 +147,7 @@ class Search:
 
     def _certify(self, best: Candidate, new: Floats) -> tuple[Solution, Verdict | None]:
         """Solve on the atoms of `best` and some `new` ones, unless it is too late to begin."""
+        self.monitor.retract(self._n_records)  # Earlier bounds hold only for earlier atoms.
         if self.level.hurried:
             return self._bound(best), None
         place = int(are_real(self.problem.cost, best.atoms).sum())
@@ -158,12 +159,10 @@ class Search:
         if solution.status is Status.CROSSED:
             return solution, verdict
         if solution.status is not Status.SOLVED and best.cost < solution.objective:
-            lower = min(solution.lower_bound, best.cost)
-            solution = solution._replace(masses=masses, objective=best.cost, lower_bound=lower)
-        gap = relative_gap(solution.objective, solution.lower_bound, self.noise)
-        if gap < solution.gap:
-            status = Status.SOLVED if gap <= self.settings.tol else solution.status
-            solution = solution._replace(gap=gap, status=status)
+            solution = solution._replace(masses=masses, objective=best.cost, gap=math.inf)
+        bounds = solution.objective, solution.lower_bound
+        found = judged(solution, *bounds, self.noise, self.settings.tol)
+        solution = found if found.gap <= solution.gap else solution
         return solution, verdict
 
     def _bound(self, best: Candidate) -> Solution:
@@ -172,9 +171,8 @@ class Search:
         certificate = Certificate(program)
         with suppress(Overdue):
             certificate.price_potentials(best.plans.map(potentials_of))
-        lower = min(certificate.lower, best.cost)
-        bounds = best.cost, lower, relative_gap(best.cost, lower, self.noise)
-        return Solution(best.atoms, best.masses, *bounds, 0, "simplex", Status.TIME)
+        found = Solution(best.atoms, best.masses, 0.0, 0.0, 0.0, 0, "simplex", Status.TIME)
+        return judged(found, best.cost, certificate.lower, self.noise, self.settings.tol)
 
     def _improve(
         self, solution: Solution, verdict: Verdict, n_atoms: int, rng: np.random.Generator
@@ -195,11 +193,10 @@ class Search:
 
 def _widened(plans: Plans, place: int, count: int) -> Plans:
     """Make room for `count` atoms without mass before the one at `place`."""
-    potentials = np.insert(potentials_of(plans), np.full(count, place), 0.0, axis=1)
-    return plans._replace(atoms=plans.atoms + count * (plans.atoms >= place), potentials=potentials)
+    potentials = np.insert(plans.potentials, np.full(count, place), 0.0, axis=1)
+    atoms = plans.flows.atoms + count * (plans.flows.atoms >= place)
+    return Plans(plans.flows._replace(atoms=atoms), potentials)
 
 
 def _as_start(potentials: Floats, flows: Flows | None) -> Plans:
-    none = np.zeros(0, dtype=np.int64)
-    flows = flows or Flows(none, none, np.zeros(0))
-    return Plans(np.full(len(potentials), math.inf), *flows, potentials)
+    return Plans(flows or NO_START.flows, potentials)

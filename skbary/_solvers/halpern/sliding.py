@@ -56,7 +56,7 @@ def slid(part: Part, iterate: Iterate, placing: Placing, w: Floats, until: Monit
                 plan = _along(axis, plan, field.reshape(shape), points)
             plan = _matched(plan, plan.atoms, points[plan.rows, len(shape) - 1], targets, w)
         plans.append(merged(plan, rest))
-    return Iterate(Flows(*map(np.concatenate, zip(*plans, strict=True))), iterate.f)
+    return Iterate(Flows.joined(plans), iterate.f)
 
 
 def _levelled(plan: Flows, wanted: Floats, n_slabs: int) -> Floats:

@@ -49,7 +49,7 @@ class Halpern:
     the bound, and the epoch is then done again, shorter and on more arcs.
     """
 
-    name = "halpern"
+    name, path = "halpern", ("halpern",)
 
     def __init__(
         self,

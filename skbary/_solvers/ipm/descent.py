@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skbary._native.arrays import EPS
+from skbary._native.arrays import EPS, Ints
 from skbary._solvers.ipm.newton import Newton, State
 from skbary._solvers.ipm.predictor_corrector import predictor_corrector
 from skbary._solvers.problem import Program
@@ -81,6 +81,13 @@ class Descent:
         return state.products / max(abs(state.dual_objective), floor, EPS**4)
 
 
+def backend_name(backend: Backend, sizes: Ints, n_atoms: int) -> str:
+    """Name the backend that factorises the blocks of inputs with so many points."""
+    if (by_dlrm := inputs_by_dlrm(backend, sizes, n_atoms)) is None:
+        return type(backend).__name__
+    return "dlrm" if by_dlrm.all() else "mixed" if by_dlrm.any() else "slrm"
+
+
 class InteriorPoint:
     """What the solvers on all arcs and on screened ones share: they differ in how they `widen`."""
 
@@ -92,10 +99,11 @@ class InteriorPoint:
 
     @property
     def name(self) -> str:
-        by_dlrm = inputs_by_dlrm(self._backend, self._program.problem.batch.sizes, self._n_kept)
-        if by_dlrm is None:
-            return type(self._backend).__name__
-        return "dlrm" if by_dlrm.all() else "mixed" if by_dlrm.any() else "slrm"
+        return backend_name(self._backend, self._program.problem.batch.sizes, self._n_kept)
+
+    @property
+    def path(self) -> tuple[str, ...]:
+        return (self.name,)
 
     def step(self) -> Progress:
         assert self._descent is not None

@@ -47,6 +47,10 @@ class Screened(InteriorPoint):
         self._n_kept = int(np.count_nonzero(guess))
         self._n_rounds = self._n_stalls = 0
 
+    @property
+    def path(self) -> tuple[str, ...]:
+        return "presolve", self.name
+
     def widen(self, verdict: Verdict) -> Status:
         policy, (problem, atoms, scale, _) = self._policy, self._program
         objective = max(abs(verdict.upper), scale.spacing / 10)
@@ -93,7 +97,9 @@ class Screened(InteriorPoint):
         policy, (problem, atoms, scale, parts) = self._policy, self._program
         # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
         kept = kept[np.lexsort((atoms[kept] @ self._axis, kept == masses.argmax()))]
-        width = policy.near_width if self._near and problem.cost.squared else policy.width
+        width = (
+            policy.near_width if self._near and problem.cost.centroid == "mean" else policy.width
+        )
         width *= size_factor(problem)
         sparse = bool(width <= _SPARSE_ARCS * min(problem.batch.sizes.mean(), len(kept)))
         check_room(parts, problem, self._backend, len(atoms), len(kept), width if sparse else None)

@@ -76,17 +76,6 @@ def fill(forest: Forest, rows: Indices, atoms: Indices) -> None:
 
 
 @kernel
-def staircase(forest: Forest, rows: Indices, atoms: Indices, steps: Indices) -> int:
-    """Match rows and atoms in order. Write the arcs to `steps`, and return their number."""
-    j = i = 0
-    while j < len(rows) and i < len(atoms):
-        steps[0, j + i], steps[1, j + i] = rows[j], atoms[i]
-        _fill(forest, rows[j], atoms[i])
-        j, i = (j + 1, i) if forest.parent[rows[j]] != rows[j] else (j, i + 1)
-    return j + i
-
-
-@kernel
 def pair_off(forest: Forest, n_rows: int, tops: Indices) -> None:
     """Match each top with the nearest earlier ones of the other kind. `tops` is overwritten."""
     depth = 0

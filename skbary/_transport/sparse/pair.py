@@ -1,16 +1,18 @@
 """Two measures as the sparse simplex sees them, and the constants that tune it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from skbary._geometry.costs import Cost, Pricing
-from skbary._geometry.tabled import TabledCost
+from skbary._geometry.tabled import tabled
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 from skbary._native.memory import require_memory
 from skbary._parallel.monitor import Monitor
+from skbary._transport.result import Want
 from skbary._transport.sparse.basis import Arcs
 
 #: Bounds the memory of a cost's own temporary arrays.
@@ -43,14 +45,22 @@ class Policy:
     budget: int = 2**24
 
 
-class Run(NamedTuple):
-    """What all levels of one solve share."""
+_POLICY = Policy()
 
+
+@dataclass(frozen=True)
+class Effort:
+    """What a caller asks of a solve."""
+
+    want: Want
     monitor: Monitor
-    n_threads: int
-    policy: Policy
-    #: Whether a bound is wanted even once time is up, which can take a pass over all costs.
-    needs_bound: bool
+    #: The relative gap at which to stop. With 0, the plan is an optimal vertex.
+    tol: float = 0.0
+    #: Is told the cost and the lower bound after each pricing.
+    report: Callable[[float, float], None] | None = None
+    #: The threads that may price.
+    n_threads: int = 1
+    policy: Policy = _POLICY
 
 
 class Pair(NamedTuple):
@@ -94,8 +104,7 @@ class Pair(NamedTuple):
             require_memory(2 * 8 * self.n_rows * len(self.atoms), "A table", "")
         except MemoryError:
             return self  # The table only saves time.
-        cost = TabledCost.of(self.cost, self.points, self.atoms)
-        rows, atoms = (np.arange(float(len(x)))[:, None] for x in (self.points, self.atoms))
+        cost, rows, atoms = tabled(self.cost, self.points, self.atoms)
         return Pair(cost, rows, self.supply, atoms, self.demand)
 
     def arcs(self, rows: Ints, atoms: Ints) -> Arcs:

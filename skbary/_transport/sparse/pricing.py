@@ -12,8 +12,9 @@ from skbary._geometry.transform import Cheapest, CTransform
 from skbary._native.arrays import Floats, Ints
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor
-from skbary._transport.sparse.basis import NOISE, Arcs
-from skbary._transport.sparse.pair import Pair, Run
+from skbary._transport.certificate import ALLOWANCE
+from skbary._transport.sparse.basis import Arcs
+from skbary._transport.sparse.pair import Effort, Pair
 
 
 class Proof(NamedTuple):
@@ -27,17 +28,17 @@ class Proof(NamedTuple):
 class Pricer:
     """The arcs that may enter the tree, and the best proof so far."""
 
-    def __init__(self, pair: Pair, arcs: Arcs, run: Run) -> None:
-        self._pair, self._run, self.arcs = pair, run, _open(arcs)
+    def __init__(self, pair: Pair, arcs: Arcs, effort: Effort) -> None:
+        self._pair, self._effort, self.arcs = pair, effort, _open(arcs)
         self._whole: CTransform | None = None
-        bound = 0.0 if pair.cost.nonnegative else -math.inf
-        self.proof = Proof(np.zeros(len(pair.atoms)), np.zeros(pair.n_rows), bound)
+        least = 0.0 if pair.cost.nonnegative else -math.inf
+        self.proof = Proof(np.zeros(len(pair.atoms)), np.full(pair.n_rows, least), least)
 
     def prove(self, f: Floats, count: int, monitor: Monitor) -> Cheapest | None:
         """Bound the cost by the atoms' potentials, and price the rows, unless time runs out."""
         pair = self._pair
         # Lowered by its rounding, a huge potential cannot drag down those of heavy rows.
-        f = f - NOISE / 4 * np.abs(f)
+        f = f - ALLOWANCE * np.abs(f)
 
         def price(rows: slice) -> Cheapest:
             part = pair._replace(points=pair.points[rows], supply=pair.supply[rows])
@@ -47,7 +48,8 @@ class Pricer:
         if found is not None:
             g = found.values
             g[g == np.inf] = 0.0  # A row with no open arc.
-            if (bound := float(pair.supply @ g + pair.demand @ f)) > self.proof.bound:
+            rounding = ALLOWANCE * (pair.supply @ np.abs(g) + pair.demand @ np.abs(f))
+            if (bound := float(pair.supply @ g + pair.demand @ f - rounding)) > self.proof.bound:
                 self.proof = Proof(f, g, bound)
         return found
 
@@ -56,7 +58,8 @@ class Pricer:
 
         Return the nodes' potentials, or None if time ran out.
         """
-        pair, (monitor, _, policy, _), n, m = self._pair, self._run, self._pair.n_rows, len(f)
+        pair, monitor, policy = self._pair, self._effort.monitor, self._effort.policy
+        n, m = pair.n_rows, len(f)
         # Against far fewer atoms, nearly every row has one arc and one rival to it.
         lopsided = policy.lopsided * m <= n
         if (found := self.prove(f, 2 if lopsided else policy.listed, monitor)) is None:
@@ -78,11 +81,8 @@ class Pricer:
 
     def _merge(self, keys: list[Ints], potentials: Floats) -> tuple[Ints, Ints]:
         """Return the rows and atoms of the arcs ``row * m + atom``, and of the old that stay."""
-        pair, policy, (n, m) = (
-            self._pair,
-            self._run.policy,
-            (self._pair.n_rows, len(self._pair.atoms)),
-        )
+        pair, policy = self._pair, self._effort.policy
+        n, m = pair.n_rows, len(pair.atoms)
         old, room, heavy = self.arcs, policy.kept * (n + m), policy.heavy * pair.supply.sum()
         if len(old.costs) > room:
             old = old.take(np.argpartition(old.reduced(potentials), room)[:room])
@@ -105,14 +105,14 @@ class Pricer:
         self, price: Callable[[slice], Cheapest], n_ends: int, monitor: Monitor
     ) -> Cheapest | None:
         """Price one side in parts that threads can share, and look at the clock before each."""
-        pair, (_, n_threads, policy, _) = self._pair, self._run
+        pair, policy = self._pair, self._effort.policy
         n_arcs = pair.n_rows * len(pair.atoms)
         n_parts = (
             -(-n_ends // policy.part_ends)
             if pair.pricing == "linear"
             else -(-n_arcs // policy.part_arcs)
         )
-        n_threads = min(n_threads, -(-n_ends // policy.thread_ends))
+        n_threads = min(self._effort.n_threads, -(-n_ends // policy.thread_ends))
         size = -(-n_ends // (-(-n_parts // n_threads) * n_threads))
 
         def work(start: int) -> Cheapest | None:

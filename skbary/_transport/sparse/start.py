@@ -14,7 +14,6 @@ from skbary._transport.sparse.forest import (
     leaves_first,
     pair_off,
     spanning,
-    staircase,
 )
 from skbary._transport.sparse.pair import Pair
 from skbary._transport.sparse.tour import Tour
@@ -35,15 +34,6 @@ def _members(groups: Groups, chosen: Ints) -> tuple[Ints, Bools]:
     places = groups.offsets[chosen, None] + np.arange(np.diff(groups.offsets).max())
     members = groups.order.take(places, mode="clip").astype(np.int32)
     return members, places < groups.offsets[chosen + 1, None]
-
-
-def monotone(pair: Pair) -> Arcs:
-    """Return the arcs that match equal quantiles on a line, from left to right."""
-    rows, atoms = (np.argsort(x[:, 0]).astype(np.uint32) for x in (pair.points, pair.atoms))
-    steps = np.empty((2, pair.n_nodes), dtype=np.uint32)
-    count = staircase(Forest.bare(pair.masses), rows, atoms + pair.n_rows, steps)
-    j, i = steps[:, :count].astype(np.int64)
-    return pair.arcs(j, i - pair.n_rows)
 
 
 def untangled(pair: Pair, plan: Arcs, flows: Floats, monitor: Monitor, budget: int) -> Arcs:

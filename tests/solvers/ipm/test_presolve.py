@@ -7,12 +7,11 @@ from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 
 from skbary import BarycenterEstimator, from_images, grid
-from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Settings
 from skbary._estimators.metric import read_problem
 from skbary._parallel.monitor import Monitor, Status
 from skbary._solvers.ipm.policy import Screening
-from tests.oracles import highs_objective, rescore
+from tests.oracles import highs_objective, rescore, solve_on
 from tests.solvers.ipm.user_backend import CholeskyBackend
 
 BINS = grid(16, 16)
@@ -25,39 +24,40 @@ def optimum():
     return highs_objective([(m.points, m.masses) for m in from_images(IMAGES)], BINS)
 
 
-def solve(guess=None, **policy):
+def solve(guess=None, monitor=None, **policy):
     reading, cost = read_problem(IMAGES, BINS, "sqeuclidean")
     settings = Settings("slrm", screening=Screening(**policy))
     problem = reading.batch, np.full(4, 0.25), cost, BINS
-    return find_barycenter(*problem, settings, Monitor(), guess=guess)
+    return solve_on(*problem, settings, monitor or Monitor(), guess=guess)
 
 
 @pytest.mark.parametrize("solver", ["auto", "slrm", "dlrm", CholeskyBackend()], ids=str)
 def test_every_backend_reaches_the_optimum_on_screened_arcs(solver, optimum):
     model = BarycenterEstimator(bins=BINS, solver=solver).fit(IMAGES)
-    assert model._path == ("Screened",)
+    assert model.solver_path_[0] == "presolve"
     assert model.objective_ == pytest.approx(optimum, rel=1e-7)
     assert model.lower_bound_ <= optimum * (1 + 1e-10)
 
 
 def test_clouds_are_screened_too(optimum):
     model = BarycenterEstimator(support=BINS).fit(from_images(IMAGES))
-    assert model._path == ("Screened",)
+    assert model.solver_path_[0] == "presolve"
     assert model.objective_ == pytest.approx(optimum, rel=1e-7)
 
 
 @pytest.mark.parametrize("atoms", [[0], [0, 15, 240, 255], range(16), range(0, 256, 7)], ids=str)
-def test_a_terrible_guess_is_repaired_by_pricing(atoms, optimum):
+def test_a_terrible_guess_is_repaired_by_pricing(atoms, optimum, monkeypatch):
     guess = np.isin(np.arange(len(BINS)), atoms) / len(atoms)
     # Repairs take about as long as presolve waits before it prefers the whole LP, if that is small.
+    monkeypatch.setattr("skbary._barycenter.method.Dense", None)
     solution = solve(guess, patience=np.inf, near_width=14)
-    assert solution.path == ("Screened",)
     assert solution.objective == pytest.approx(optimum, rel=1e-7)
 
 
 def test_all_arcs_are_taken_when_screening_fails(optimum):
-    solution = solve(np.eye(256)[0], rounds=1)
-    assert (solution.path, solution.status) == (("Screened", "Dense"), Status.SOLVED)
+    solution = solve(np.eye(256)[0], monitor := Monitor(), rounds=1)
+    # A single round on one atom cannot have proven it.
+    assert ([*monitor.path], solution.status) == (["presolve", "slrm"], Status.SOLVED)
     assert solution.objective == pytest.approx(optimum, rel=1e-7)
 
 
@@ -91,14 +91,14 @@ def test_any_metric_gives_the_dense_objective(metric):
         BarycenterEstimator(bins=BINS, metric=metric, presolve=presolve).fit(IMAGES)
         for presolve in (True, False)
     )
-    assert (screened._path[0], dense._path) == ("Screened", ("Dense",))
+    assert (screened.solver_path_[0], dense.solver_path_) == ("presolve", (dense.solver_,))
     assert screened.objective_ == pytest.approx(dense.objective_, rel=2e-7)
 
 
 def test_the_engine_screens_on_a_line_as_well():
     X = np.exp(-(((np.arange(320) - np.array([[60], [150], [250]])) / 15) ** 2))
     engine, exact = (BarycenterEstimator(solver=solver).fit(X) for solver in ("slrm", "auto"))
-    assert engine._path[0] == "Screened"
+    assert engine.solver_path_[0] == "presolve"
     assert engine.objective_ == pytest.approx(exact.objective_, rel=1e-7)
 
 
@@ -107,7 +107,7 @@ def test_bounds_are_those_of_the_whole_problem_when_cut_short(limit, optimum):
     with pytest.warns(ConvergenceWarning):
         model = BarycenterEstimator(bins=BINS, **limit).fit(IMAGES)
     assert model.lower_bound_ <= optimum <= model.objective_
-    assert model._path == (("Screened",) if "max_iter" in limit else ())
+    assert model.solver_path_[:1] == (("presolve",) if "max_iter" in limit else ())
 
 
 @pytest.mark.parametrize("background", [1e-4, 1e-6, 1e-9, 1e-12])
@@ -118,7 +118,7 @@ def test_a_faint_background_changes_nothing_but_the_time(background):
         BarycenterEstimator(bins=grid(20, 20), presolve=presolve).fit(images)
         for presolve in (True, False)
     )
-    assert (screened._path[0], dense._path) == ("Screened", ("Dense",))
+    assert (screened.solver_path_[0], dense.solver_path_) == ("presolve", (dense.solver_,))
     assert screened.objective_ == pytest.approx(dense.objective_, rel=2e-7)
 
 

@@ -6,21 +6,21 @@ There are no artificial arcs, so no large constant enters the potentials.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from skbary._geometry.arcs import Flows
 from skbary._native.arrays import LANES, Floats, Ints
 from skbary._native.jit import helper, kernel
 from skbary._native.lanes import if_less, least, load, maximum, minimum, splat, store
-from skbary._transport.rounding import is_crumb, is_suspect
-from skbary._transport.tree import (
+from skbary._transport.certificate import ALLOWANCE, Evidence, Marginals
+from skbary._transport.dense.tree import (
     ATOM,
     COST,
     FLOW,
     LANE_NUMBERS,
     MASS,
-    NOISE,
     POINT,
     POTENTIAL,
     SAFE,
@@ -33,7 +33,9 @@ from skbary._transport.tree import (
     schedule,
     surplus,
     weigh,
+    workspace,
 )
+from skbary._transport.rounding import PIVOTS_PER_NODE, is_crumb, is_suspect
 
 #: The fewest arcs, and points, that are priced before the best arc enters.
 BLOCK_ARCS, BLOCK_POINTS = 384, 6
@@ -42,20 +44,30 @@ BLOCK_ARCS, BLOCK_POINTS = 384, 6
 #: far more than the rounding that they gather.
 DRIFT = 1e-10
 
+NO_HINTS = np.zeros((0, 0))
 
-class Output(NamedTuple):
-    """What `solve_samples` fills in, with an entry or a row for each sample."""
 
-    costs: Floats
-    #: How far rounding may have left each cost from the optimum, relative to the sum of its terms'
-    #: sizes. NaN if the pivots ran out.
-    errors: Floats
-    #: The atoms' potentials. With no rows, neither they nor the plans are kept.
-    potentials: Floats
-    #: The arcs that carry flow, sample after sample: rows of the table's index, atoms and flows.
-    rows: Ints
-    atoms: Ints
-    flows: Floats
+def run_simplex(
+    table: Floats, index: Ints, marginals: Marginals, hints: Floats, *, greedy: bool = False
+) -> Evidence:
+    """Solve each pair, or only find a `greedy` plan. Row ``r`` costs ``table[index[r]]``.
+
+    The rows of `hints`, if there are any, guess the atoms' potentials.
+    """
+    supplies, offsets, demand = marginals
+    n_samples = len(offsets) - 1
+    room = len(supplies) + n_samples * len(demand)
+    flows = Flows.room_for(room)
+    f, g = np.empty((n_samples, len(demand))), np.empty(len(supplies))
+    costs, tree = np.empty(room), workspace(table.shape[1], int(np.diff(offsets).max()))
+    n_pivots, out = 0 if greedy else PIVOTS_PER_NODE, Evidence(flows, costs, f, g)
+    n_arcs, finished = _solve_samples(table, index, marginals, hints, n_pivots, *tree, out)
+    if not (finished or greedy):
+        raise RuntimeError(
+            "The network simplex did not reach an optimal transport plan. If the ground costs "
+            "are near the largest float, rescale them."
+        )
+    return Evidence(flows.select(slice(n_arcs)), costs[:n_arcs], f, g)
 
 
 @helper
@@ -171,49 +183,52 @@ def _carries(tree: Tree, arc: int, node: Any, supply: Floats, demand: Floats) ->
     return not is_crumb(surplus(tree, arc, supply, demand), side, lighter, n_arcs + 1)
 
 
+@helper
+def _price_rows(tree: Tree, table: Floats, index: Ints, f: Floats, g: Floats) -> None:
+    """Write the atoms' potentials, and ``g = min_i C[j, i] − f[i]`` afresh, whatever the tree is.
+
+    Lowered by its rounding, a huge potential cannot drag down those of heavy rows.
+    """
+    values, width = tree.values, tree.width
+    for i in range(len(f)):
+        values[SAFE, i] = f[i] = values[POTENTIAL, i] - ALLOWANCE * abs(values[POTENTIAL, i])
+    for j in range(len(g)):
+        lowest = splat(np.inf)
+        for i in range(0, width, LANES):
+            lowest = minimum(load(table, index[j] * width + i) - load(values, i), lowest)
+        g[j] = least(lowest)
+
+
 @kernel
-def solve_samples(
+def _solve_samples(
     table: Floats,
     index: Ints,
-    supplies: Floats,
-    offsets: Ints,
-    demand: Floats,
+    marginals: Marginals,
     hints: Floats,
     pivots_per_node: int,
     links: Ints,
     values: Floats,
-    out: Output,
-) -> int:
-    """Transport each sample to the positive masses `demand`, and return the number of arcs kept.
-
-    Sample ``t`` has the masses ``supplies[offsets[t]:offsets[t + 1]]``, and row ``r`` costs
-    ``table[index[r], i]`` at atom ``i``. The rows of `hints`, if any, guess the atoms' potentials.
-    """
-    width, n_atoms, n_kept = table.shape[1], len(demand), 0
+    out: Evidence,
+) -> tuple[int, bool]:
+    """Fill `out`. Return the number of its arcs, and whether the pivots were enough."""
+    supplies, offsets, demand = marginals
+    width, n_kept, finished = table.shape[1], 0, True
     for t in range(len(offsets) - 1):
-        rows, supply = index[offsets[t] : offsets[t + 1]], supplies[offsets[t] : offsets[t + 1]]
-        n_nodes = n_atoms + len(rows)
+        start, stop = offsets[t], offsets[t + 1]
+        rows, supply, n_nodes = index[start:stop], supplies[start:stop], len(demand) + stop - start
         tree = Tree(links, values, width, width + len(rows), n_nodes - 1)
         for i in range(0, width, LANES):
             # A NaN, or a negative hint that overflows, would make an open atom look full.
             store(values, i, maximum(load(hints, t * width + i) if len(hints) else splat(0.0), 0.0))
         _start(tree, table, rows, supply, demand)
-        optimal = _optimise(tree, table, rows, pivots_per_node * n_nodes)
+        finished &= _optimise(tree, table, rows, pivots_per_node * n_nodes)
         weigh(tree, supply, demand)
-        cost = size = noise = 0.0
         for arc in range(tree.n_arcs):
-            (node, parent), flow = child_and_parent(links, arc), values[FLOW, arc]
-            atom, j = min(node, parent), max(node, parent) - width
+            node = child_and_parent(links, arc)[0]
             if _carries(tree, arc, node, supply, demand):
-                cost += flow * values[COST, arc]
-                size += flow * abs(values[COST, arc])
-                noise += flow * (values[NOISE, node] + values[NOISE, parent])
-                if len(out.potentials):
-                    out.rows[n_kept], out.atoms[n_kept] = offsets[t] + j, atom
-                    out.flows[n_kept] = flow
-                    n_kept += 1
-        out.costs[t], out.errors[t] = cost, 2 * noise / max(size, 5e-324) if optimal else np.nan
-        if len(out.potentials):
-            for i in range(n_atoms):
-                out.potentials[t, i] = values[POTENTIAL, i]
-    return n_kept
+                out.flows.rows[n_kept] = start + links[POINT, arc] - width
+                out.flows.atoms[n_kept] = links[ATOM, arc]
+                out.flows.masses[n_kept] = values[FLOW, arc]
+                out.ground_costs[n_kept], n_kept = values[COST, arc], n_kept + 1
+        _price_rows(tree, table, rows, out.potentials[t], out.row_potentials[start:stop])
+    return n_kept, finished

@@ -1,0 +1,1 @@
+"""Exact transport between one centre and many small samples, from whole tables of costs."""
