@@ -37,11 +37,11 @@ def pair_barycenter(problem: Problem, tol: float, monitor: Monitor) -> Solution:
     plans = solve_pairs(batch.take([light]), cost, centre, Want.PROOF, tol=tol / 2, monitor=monitor)
     atoms, masses = centre
     if way:
-        flows, axes = plans.flows, slice(batch.dim - (cost is not base))
+        flows = plans.flows
         atoms, masses, ends = atoms[flows.atoms], flows.masses, batch.sample(light)[0][flows.rows]
         # Unmatched mass stays where the heavier input has it.
         moves = are_real(cost, atoms) & are_real(cost, ends)
-        atoms[moves, axes] = base.geodesic(atoms[moves, axes], ends[moves, axes], way)
+        atoms[moves] = cost.geodesic(atoms[moves], ends[moves], way)
     firsts, ranks = distinct_rows(atoms[:, ::-1])  # By the last coordinate, so a spare comes last.
     masses = np.bincount(ranks, masses).astype(np.float64)
     status = Status.TIME if monitor.expired else Status.SOLVED

@@ -18,6 +18,7 @@ from skbary._cluster.reach import reach_all
 from skbary._cluster.rule import UpdateRule
 from skbary._cluster.seeding import seed_centres
 from skbary._cluster.update import Cluster
+from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import Workers
@@ -118,7 +119,7 @@ def _move_centre(
     weight, drafts = float(collection.weights[members].sum()), rule.drafts(collection)
     if plan.free:
         if drafts and (found := cluster.draft_free(rule, old)) is not None:
-            return _mean(old, found[0], weight / (total + weight), moves=True)
+            return _mean(old, found[0], weight / (total + weight), collection.cost)
         # These atoms do not pair off with the old ones, but free ones move under any weight.
         cluster = _joined(cluster, old, total / (total + weight), on_bins=False)
         return cluster.solve(rule, Start(old) if rule.resumes(old) else None).centre
@@ -130,7 +131,7 @@ def _move_centre(
     cluster = _joined(cluster, old, prior / (prior + weight), on_bins)
     draft = cluster.draft_fixed(rule, to_beat * weight / (prior + weight)) if drafts else None
     new = draft.centre if draft else cluster.solve(rule, Start(old)).centre
-    atoms, masses = _mean(old, new, (prior + weight) / (total + weight), moves=False)
+    atoms, masses = _mean(old, new, (prior + weight) / (total + weight), None)
     if (
         cluster.cost.is_metric
     ):  # Under other costs, a light atom may be all that some mass can reach.
@@ -138,13 +139,13 @@ def _move_centre(
     return Centre(atoms, masses / masses.sum())
 
 
-def _mean(old: Centre, new: Centre, share: float, moves: bool) -> Centre:
+def _mean(old: Centre, new: Centre, share: float, moves_by: Cost | None) -> Centre:
     """Average two centres atom by atom, with the weight `share` on the new one."""
     masses = (1 - share) * old.masses + share * new.masses
-    if not moves:
+    if moves_by is None:
         return Centre(old.atoms, masses)
-    steps = share * new.masses / masses
-    return Centre(old.atoms + steps[:, None] * (new.atoms - old.atoms), masses)
+    steps = (share * new.masses / masses)[:, None] * moves_by.offsets(old.atoms, new.atoms)
+    return Centre(moves_by.shifted(old.atoms, steps), masses)
 
 
 def _joined(cluster: Cluster, centre: Centre, share: float, on_bins: bool) -> Cluster:

@@ -95,6 +95,11 @@ class Cost(ABC):
         """Whether a cost may be infinite, which forbids that move."""
         return False
 
+    @property
+    def coarsens(self) -> bool:
+        """Whether a point costs about what its neighbours do, so that a coarser pair is a guide."""
+        return True
+
     def on_line(self, batch: Batch) -> bool:
         """Tell whether transport has the quantile closed form."""
         return False
@@ -189,6 +194,10 @@ class Cost(ABC):
 def largest_finite(costs: Floats) -> float:
     """Return the size of the largest finite cost, or 1 if all are zero."""
     return float(np.abs(costs).max(where=costs < np.inf, initial=0.0)) or 1.0
+
+
+def numbers_of(bins: Floats) -> Ints:
+    return bins[:, 0].astype(np.int64)
 
 
 def _brief(point: Floats) -> str:

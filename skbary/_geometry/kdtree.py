@@ -1,6 +1,5 @@
-"""The c-transform under the norms in few dimensions, by a search of a k-d tree."""
+"""The c-transform under powers of distances in few dimensions, by a search of a k-d tree."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from skbary._geometry.boxes import (
     fit_floors,
     lay_out,
 )
+from skbary._geometry.curves import Curve, curve_at, sqrt, tangent
 from skbary._geometry.ordering import spatial_order
 from skbary._geometry.transform import Cheapest, shortlist, shortlists
 from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, padded
@@ -42,9 +42,13 @@ class _Scratch(NamedTuple):
 
 
 class TreeSearch:
-    """Finds the cheapest of some points under ``Σ |x − y| ** power``, or its square `root`."""
+    """Finds the cheapest of some points under ``Σ |x − y| ** power``, or its square `root`.
 
-    def __init__(self, points: Floats, power: int, root: bool) -> None:
+    With a `curve`, the cost is that function of the root.
+    """
+
+    def __init__(self, points: Floats, power: int, root: bool, curve: Curve | None = None) -> None:
+        self._curve = curve
         self._square, self._root, self._size = power == 2, root, len(points)
         depth = ((len(points) - 1) // _LEAF).bit_length()
         order = spatial_order(points, LANES, depth)
@@ -71,7 +75,8 @@ class TreeSearch:
             keys, places = shortlists(len(part), max(count, 1))
             room, listed = LANES * (1 + n.bit_length()), np.full(len(heights), -1, dtype=np.int32)
             s = _Scratch(np.empty(room, dtype=np.int64), np.empty(room), np.empty(LANES), listed)
-            search(tree, self._square, self._root, queries.take(part, axis=0), keys, places, s)
+            shape = self._square, self._root, self._curve
+            search(tree, *shape, queries.take(part, axis=0), keys, places, s)
             values[part], places = keys[:, 0], places[:, :count]
             found[part] = np.where(places < 0, -1, self._order[places])
         return Cheapest(values, found)
@@ -83,20 +88,14 @@ def _length(apart: Any, square: bool) -> Any:
 
 
 @helper
-def _sqrt(values: Any, lanes: Floats) -> Any:
-    store(lanes, 0, values)
-    for lane in range(LANES):
-        lanes[lane] = math.sqrt(lanes[lane])
-    return load(lanes, 0)
-
-
-@helper
 def _field(tree: Tree, branch: int, axis: int, field: int) -> Any:
     return load(tree.boxes, ((branch * len(tree.axes) + axis) * 5 + field) * LANES)
 
 
 @helper
-def _bounds(tree: Tree, square: bool, root: bool, branch: int, query: Floats, lanes: Floats) -> Any:
+def _bounds(
+    tree: Tree, square: bool, root: bool, curve: Any, branch: int, query: Floats, lanes: Floats
+) -> Any:
     """Return lower bounds on cost plus height in a branch's boxes: the better floor's in each."""
     fitted = nearest = length = splat(0.0)
     for axis in range(len(tree.axes)):
@@ -113,20 +112,17 @@ def _bounds(tree: Tree, square: bool, root: bool, branch: int, query: Floats, la
             fitted += _length(x - y, False) + slope * y
     if root:
         # A length is at least its component along the direction to the box's middle.
-        nearest, scale = (
-            _sqrt(nearest, lanes),
-            if_less(0.0, length, 1.0 / _sqrt(length, lanes), 0.0),
-        )
+        nearest, length, steepness = sqrt(nearest, lanes), sqrt(length, lanes), splat(1.0)
+        if curve is not None:
+            height, steepness = tangent(curve, nearest, lanes)
+            nearest = height + steepness * nearest
+            fitted, steepness = tangent(curve, length, lanes)
+        scale = if_less(0.0, length, steepness / length, 0.0)
         for axis in range(len(tree.axes)):
-            x, width = (
-                query[axis] - _field(tree, branch, axis, LOW),
-                _field(tree, branch, axis, WIDTH),
-            )
+            x = query[axis] - _field(tree, branch, axis, LOW)
+            width, slope = _field(tree, branch, axis, WIDTH), _field(tree, branch, axis, SLOPE)
             direction = (0.5 * width - x) * scale
-            fitted += (
-                minimum((direction + _field(tree, branch, axis, SLOPE)) * width, 0.0)
-                - direction * x
-            )
+            fitted += minimum((direction + slope) * width, 0.0) - direction * x
     fitted += load(tree.floors, (2 * branch + BASE) * LANES)
     fitted += TIE * _length(fitted, False)
     return maximum(fitted, nearest + load(tree.floors, (2 * branch + LEVEL) * LANES))
@@ -152,17 +148,32 @@ def _push(s: _Scratch, depth: int, branch: int, limit: float) -> int:
 
 
 @helper
-def _keys(tree: Tree, square: bool, root: bool, k: int, query: Floats, lanes: Floats) -> Any:
+def _keys(
+    tree: Tree, square: bool, root: bool, curve: Any, k: int, query: Floats, lanes: Floats
+) -> Any:
     """Return cost plus height for the points from `k` on."""
     costs, n = splat(0.0), tree.columns.shape[1]
     for axis in range(len(tree.axes)):
         costs += _length(load(tree.columns, axis * n + k) - query[axis], square)
-    return (_sqrt(costs, lanes) if root else costs) + load(tree.heights, k)
+    costs = sqrt(costs, lanes) if root else costs
+    if curve is not None:
+        across = splat(0.0)
+        for axis in range(len(tree.axes)):
+            across += _length(load(tree.columns, axis * n + k) + query[axis], True)
+        costs = curve_at(curve, costs, sqrt(across, lanes), lanes)
+    return costs + load(tree.heights, k)
 
 
 @kernel
 def _search(
-    tree: Tree, square: bool, root: bool, queries: Floats, keys: Floats, places: Ints, s: _Scratch
+    tree: Tree,
+    square: bool,
+    root: bool,
+    curve: Any,
+    queries: Floats,
+    keys: Floats,
+    places: Ints,
+    s: _Scratch,
 ) -> None:
     """List the points of least cost plus height for each query, starting from the last one's."""
     spans, lanes, last = tree.spans, s.lanes, keys.shape[1] - 1
@@ -171,10 +182,10 @@ def _search(
         for rank in range(last + 1 if q else 0):
             place = places[q - 1, rank]
             if place >= 0:
-                store(lanes, 0, _keys(tree, square, root, place & -LANES, query, lanes))
+                store(lanes, 0, _keys(tree, square, root, curve, place & -LANES, query, lanes))
                 shortlist(keys, places, q, lanes[place % LANES], place)
                 s.listed[place] = q
-        store(lanes, 0, _bounds(tree, square, root, 0, query, lanes))
+        store(lanes, 0, _bounds(tree, square, root, curve, 0, query, lanes))
         depth = _push(s, 0, 0, keys[q, last])
         while depth:
             depth -= 1
@@ -182,11 +193,11 @@ def _search(
                 continue
             box = np.uint64(s.stack[np.uint64(depth)])
             if spans[box, 2]:
-                store(lanes, 0, _bounds(tree, square, root, spans[box, 2], query, lanes))
+                store(lanes, 0, _bounds(tree, square, root, curve, spans[box, 2], query, lanes))
                 depth = _push(s, depth, spans[box, 2], keys[q, last])
                 continue
             for k in range(spans[box, 0], spans[box, 1], LANES):
-                found = _keys(tree, square, root, k, query, lanes)
+                found = _keys(tree, square, root, curve, k, query, lanes)
                 if least(found) < keys[q, last]:
                     store(lanes, 0, found)
                     for lane in range(LANES):
@@ -196,13 +207,20 @@ def _search(
 
 @kernel
 def _scan(
-    tree: Tree, square: bool, root: bool, queries: Floats, keys: Floats, places: Ints, s: _Scratch
+    tree: Tree,
+    square: bool,
+    root: bool,
+    curve: Any,
+    queries: Floats,
+    keys: Floats,
+    places: Ints,
+    s: _Scratch,
 ) -> None:
     """List each lane's best point. Neighbours lie in different lanes, so all of those are low."""
     for q in range(len(queries)):
         query, lowest, starts = queries[q], splat(np.inf), splat(0.0)
         for k in range(0, len(tree.heights), LANES):
-            found = _keys(tree, square, root, k, query, s.lanes)
+            found = _keys(tree, square, root, curve, k, query, s.lanes)
             lowest, starts = minimum(found, lowest), if_less(found, lowest, k, starts)
         store(s.lanes, 0, lowest)
         store(s.bounds, 0, starts)

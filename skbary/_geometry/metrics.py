@@ -1,4 +1,4 @@
-"""The costs that users give as `metric`: a name, a function or a matrix."""
+"""The costs that users give as `metric`: a name, a value, a function or a matrix."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,12 +6,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from skbary._geometry.costs import Cost
+from skbary._geometry.costs import Cost, numbers_of
+from skbary._geometry.euclidean import EuclideanCost
 from skbary._geometry.grid import Grid, GridCost
 from skbary._geometry.norms import NORMS
+from skbary._geometry.sparse import SparseCost
+from skbary._geometry.sphere import SphereCost
 from skbary._native.arrays import Floats, Ints
+from skbary.costs import Euclidean, Sphere
 
 #: Sums of larger costs overflow, so they stand for infinity, as after ``np.nan_to_num``.
 _FORBIDDING = 1e305
@@ -103,14 +108,18 @@ def as_forbidden(costs: Floats) -> Floats:
     return np.where(huge, np.inf, costs) if huge.any() else costs
 
 
-def numbers_of(bins: Floats) -> Ints:
-    return bins[:, 0].astype(np.int64)
-
-
 def cost_for(metric: Any, points: Floats | None = None) -> Cost:
     """Return the cost that a valid `metric` means: on a grid, if `points` lie on one."""
+    metric = _plainest(metric)
+    if isinstance(metric, Euclidean | Sphere):
+        cost = _geodesic_cost(metric)
+        if points is not None:
+            cost.placed(points)  # Refuses points that it has no place for.
+        return cost
     if callable(metric):
         return FunctionCost(metric)
+    if sparse.issparse(metric):
+        return SparseCost(metric)
     if not isinstance(metric, str):
         return MatrixCost(metric)
     if metric not in NORMS:
@@ -118,3 +127,17 @@ def cost_for(metric: Any, points: Floats | None = None) -> Cost:
     norm = NORMS[metric]
     grid = Grid.through(points) if norm.separable and points is not None else None
     return norm if grid is None else GridCost(norm.name, norm.power, norm.root, grid)
+
+
+def _plainest(metric: Any) -> Any:
+    """Return the one way of saying `metric` that has the fastest cost."""
+    if isinstance(metric, Euclidean) and np.isinf(metric.period or np.inf).all():
+        return {1.0: "euclidean", 2.0: "sqeuclidean"}.get(metric.power, metric)
+    return Sphere() if isinstance(metric, str) and metric == "haversine" else metric
+
+
+def _geodesic_cost(metric: Euclidean | Sphere) -> EuclideanCost | SphereCost:
+    if isinstance(metric, Sphere):
+        return SphereCost(float(metric.power), float(metric.radius), bool(metric.degrees))
+    period: Any = metric.period or np.inf
+    return EuclideanCost(float(metric.power), period)

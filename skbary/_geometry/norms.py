@@ -1,5 +1,6 @@
 """The three norms that have kernels of their own."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from skbary._native.arrays import Floats, Ints
 from skbary._native.jit import kernel
 
 #: In more dimensions than this, a k-d tree rules out too little.
-_TREE_DIM = 5
+TREE_DIM = 5
 #: Samples with fewer arcs than this share tables, since a search has a fixed cost for each.
 _SEARCHED_ARCS = 2**14
 #: A matrix product makes a table faster, once its points, atoms and axes are all so many.
@@ -23,8 +24,47 @@ _PRODUCT_SIDE = 20
 _SAFE_COORDINATE = 1e140
 
 
+class SearchedCost(Cost):
+    """A power of a distance, whose large c-transforms are searches among the points."""
+
+    @property
+    def is_metric(self) -> bool:
+        return True
+
+    @property
+    def symmetric(self) -> bool:
+        return True
+
+    @property
+    def nonnegative(self) -> bool:
+        return True
+
+    def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
+        n_rows = len(batch.index)
+        one_table = min(len(batch.pool), n_rows) * len(atoms) <= BLOCK_ENTRIES
+        small = n_rows * len(atoms) < _SEARCHED_ARCS * len(batch)
+        if one_table or small or self.pricing(batch.dim) == "table":
+            return super().c_transform(batch, atoms)
+        largest = max(max(x.max(), -x.min()) for x in (batch.pool, atoms))
+        if largest > _SAFE_COORDINATE ** (2 / max(self.exponent, 2)):
+            return super().c_transform(batch, atoms)
+        return SearchTransform(self._search, batch, atoms)
+
+    @abstractmethod
+    def _search(self, points: Floats) -> Search:
+        """Prepare to find the cheapest of some points."""
+
+    def _checked(
+        self, costs: Floats, points: Floats, atoms: Floats, rows: Ints, columns: Ints
+    ) -> Floats:
+        if not np.isfinite(costs).all():
+            arc = np.isfinite(costs).argmin()
+            self.table(points[[rows[arc]]], atoms[[columns[arc]]])  # Names the overflow.
+        return costs
+
+
 @dataclass(frozen=True, eq=False)
-class NormCost(Cost):
+class NormCost(SearchedCost):
     """``Σ |point − atom| ** power`` over the axes, or its square `root`."""
 
     name: str
@@ -39,20 +79,8 @@ class NormCost(Cost):
         return 1.0 if self.root else self.power
 
     @property
-    def is_metric(self) -> bool:
-        return True
-
-    @property
     def centroid(self) -> Centroid:
         return "descent" if self.root else "mean" if self.power == 2 else "median"
-
-    @property
-    def symmetric(self) -> bool:
-        return True
-
-    @property
-    def nonnegative(self) -> bool:
-        return True
 
     @property
     def separable(self) -> bool:
@@ -63,7 +91,7 @@ class NormCost(Cost):
         return batch.dim == 1
 
     def pricing(self, dim: int) -> Pricing:
-        return "linear" if dim <= _TREE_DIM else "products" if self.power == 2 else "table"
+        return "linear" if dim <= TREE_DIM else "products" if self.power == 2 else "table"
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         if self.power == 2 and min(len(points), len(atoms), points.shape[1]) >= _PRODUCT_SIDE:
@@ -83,20 +111,8 @@ class NormCost(Cost):
         points, atoms = (np.require(x, np.float64, ["C", "W"]) for x in (points, atoms))
         rows, columns = (np.require(x, np.int64, ["C", "W"]) for x in (rows, columns))
         _sum_powers(points, atoms, rows, columns, self.power == 2, costs)
-        if not np.isfinite(costs).all():
-            arc = np.isfinite(costs).argmin()
-            self.table(points[[rows[arc]]], atoms[[columns[arc]]])  # Names the overflow.
+        self._checked(costs, points, atoms, rows, columns)
         return np.sqrt(costs) if self.root else costs
-
-    def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
-        n_rows = len(batch.index)
-        one_table = min(len(batch.pool), n_rows) * len(atoms) <= BLOCK_ENTRIES
-        small = n_rows * len(atoms) < _SEARCHED_ARCS * len(batch)
-        if one_table or small or self.pricing(batch.dim) == "table":
-            return super().c_transform(batch, atoms)
-        if max(max(x.max(), -x.min()) for x in (batch.pool, atoms)) > _SAFE_COORDINATE:
-            return super().c_transform(batch, atoms)
-        return SearchTransform(self._search, batch, atoms)
 
     def coarsen(self, points: Floats, masses: Floats) -> Groups:
         groups = super().coarsen(points, masses)
@@ -107,7 +123,7 @@ class NormCost(Cost):
     def _search(self, points: Floats) -> Search:
         if points.shape[1] == 1 and self.root:
             return TreeSearch(points, power=1, root=False)
-        if points.shape[1] <= _TREE_DIM:
+        if points.shape[1] <= TREE_DIM:
             return TreeSearch(points, self.power, self.root)
         return ProductSearch(points, self.root)
 

@@ -102,6 +102,21 @@ class SpareCost(Cost):
     def forbids(self) -> bool:
         return self.base.forbids or self.share is not None
 
+    @property
+    def coarsens(self) -> bool:
+        return self.base.coarsens
+
+    def offsets(self, starts: Floats, ends: Floats) -> Floats:
+        return np.pad(self.base.offsets(starts[:, :-1], ends[:, :-1]), [(0, 0), (0, 1)])
+
+    def shifted(self, starts: Floats, offsets: Floats) -> Floats:
+        moved = np.c_[self.base.shifted(starts[:, :-1], offsets[:, :-1]), starts[:, -1]]
+        return np.where(starts[:, -1:] == 0, moved, starts)
+
+    def largest(self, points: Floats, atoms: Floats) -> float:
+        x, y = _split(points)[1], _split(atoms)[1]
+        return max(self.base.largest(x, y) if len(x) and len(y) else 1.0, self.price)
+
     def pricing(self, dim: int) -> Pricing:
         return self.base.pricing(dim - 1)
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skbary._geometry.costs import Cost
-from skbary._geometry.metrics import numbers_of
+from skbary._geometry.costs import Cost, numbers_of
 from skbary._geometry.spare import SpareCost
 from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, Strip, TableTransform
 from skbary._measures.batch import Batch

@@ -101,7 +101,7 @@ class LargeSearch:
 
     def _split(self, level: Level, old: Candidate, count: int) -> Candidate:
         served = level.served(old.plans, old.atoms)
-        atoms, masses = split(served, old.atoms, old.masses, count, self._rng)
+        atoms, masses = split(served, level.cost, old.centre, count, self._rng)
         if len(atoms) == len(old.atoms):
             return old
         return self.glider.descend(level, level.score(atoms, masses, tol=self.glider.gain), 1)

@@ -28,6 +28,10 @@ class Candidate(NamedTuple):
     masses: Floats
     plans: Resident[Plans]
 
+    @property
+    def centre(self) -> Centre:
+        return Centre(self.atoms, self.masses)
+
 
 class Level:
     """Scores barycenters against some partitions, which may be coarser than the inputs."""

@@ -32,6 +32,7 @@ class Served(NamedTuple):
     atoms: Ints
     masses: Floats
     inputs: Ints
+    cost: Cost
 
     @classmethod
     def of(cls, partition: Problem, flows: Flows, atoms: Floats) -> "Served":
@@ -41,7 +42,11 @@ class Served(NamedTuple):
             from_real = are_real(cost, batch.pool)[batch.index[flows.rows]]
             flows = flows.select(from_real & are_real(cost, atoms)[flows.atoms])
         inputs, points = batch.owners[flows.rows], batch.points_of(batch.index[flows.rows])
-        return cls(points, flows.atoms, flows.masses * weights[inputs], inputs)
+        return cls(points, flows.atoms, flows.masses * weights[inputs], inputs, cost)
+
+    def offsets(self, atoms: Floats) -> Floats:
+        """Return the way from its atom to each point."""
+        return self.cost.offsets(atoms.take(self.atoms, axis=0), self.points)
 
 
 def move(
@@ -57,7 +62,7 @@ def move(
         return _shifted(atoms, *served.sum(_offset_sums, atoms))
     if centroid == "median":
         return _medians(served, atoms, monitor)
-    return _geometric_medians(served, atoms, monitor, n_steps)
+    return _descended(served, atoms, cost, monitor, n_steps)
 
 
 def move_interior(
@@ -90,8 +95,7 @@ def _shifted(atoms: Floats, sums: Floats, masses: Floats) -> Floats:
 
 def _offset_sums(served: Served, atoms: Floats) -> tuple[Floats, Floats]:
     """Sum offsets and not points, so that an atom which is in place does not move by rounding."""
-    points, served_by, masses, _ = served
-    offsets = points - atoms.take(served_by, axis=0)
+    served_by, masses, offsets = served.atoms, served.masses, served.offsets(atoms)
     sums = group_sums(served_by, masses, offsets, len(atoms))
     return sums, np.bincount(served_by, masses, len(atoms)).astype(np.float64)
 
@@ -111,41 +115,40 @@ def _served_most(partition: Problem, plans: ArcPlans, atoms: Floats) -> Served:
     return Served.of(partition, Flows(rows, columns, matrix[rows, columns]), atoms)
 
 
-def _geometric_medians(
-    served: Resident[Served], atoms: Floats, monitor: Monitor, n_steps: int
+def _descended(
+    served: Resident[Served], atoms: Floats, cost: Cost, monitor: Monitor, n_steps: int
 ) -> Floats:
-    """Run Weiszfeld's method, with Vardi and Zhang's rule for an atom that lies on a point."""
+    """Run Weiszfeld's method along geodesics, with Vardi and Zhang's rule on a point."""
     for _ in range(n_steps):
-        force, stiffness, resting, cost = served.sum(_pulls, atoms)
+        force, stiffness, resting, length = served.sum(_pulls, atoms)
         strength = np.linalg.norm(force, axis=1)
         released = np.maximum(strength - resting, 0.0) / np.where(strength > 0, strength, 1.0)
-        before, atoms = atoms, _shifted(atoms, force * released[:, None], stiffness)
-        if np.abs(atoms - before).max() <= _WEISZFELD_TOL * cost:
+        steps = _shifted(np.zeros(atoms.shape), force * released[:, None], stiffness)
+        atoms = cost.shifted(atoms, steps)
+        if np.abs(steps).max() <= _WEISZFELD_TOL * length:
             break
         if monitor.expired:
             return atoms
     # The steps near a median that is one of the points are slow, so that point is tried outright.
     nearest = served.sum(_nearest_points, atoms).points
-    better = served.sum(_distance_sums, nearest) < served.sum(_distance_sums, atoms)
+    better = served.sum(_cost_sums, nearest) < served.sum(_cost_sums, atoms)
     return np.where(better[:, None], nearest, atoms)
 
 
 def _pulls(served: Served, atoms: Floats) -> tuple[Floats, Floats, Floats, float]:
-    points, served_by, masses, _ = served
-    offsets = points - atoms.take(served_by, axis=0)
+    """Return each atom's force and greatest curvature, the mass that holds it, and their length."""
+    masses, power, offsets = served.masses, served.cost.exponent, served.offsets(atoms)
     distances = np.linalg.norm(offsets, axis=1)
-    pulls = masses / np.where(distances > 0, distances, np.inf)
-    force = group_sums(served_by, pulls, offsets, len(atoms))
-    stiffness, resting = group_sums(
-        served_by, np.ones(len(pulls)), np.c_[pulls, masses * (distances == 0)], len(atoms)
-    ).T
+    pulls = masses * np.where((distances > 0) | (power >= 2), distances, np.inf) ** (power - 2)
+    force = group_sums(served.atoms, pulls, offsets, len(atoms))
+    holds = np.c_[pulls * max(power - 1, 1), masses * (distances == 0) * (power == 1)]
+    stiffness, resting = group_sums(served.atoms, np.ones(len(pulls)), holds, len(atoms)).T
     return force, stiffness, resting, float(masses @ distances)
 
 
-def _distance_sums(served: Served, atoms: Floats) -> Floats:
-    points, served_by, masses, _ = served
-    distances = np.linalg.norm(points - atoms.take(served_by, axis=0), axis=1, keepdims=True)
-    return group_sums(served_by, masses, distances, len(atoms))[:, 0]
+def _cost_sums(served: Served, atoms: Floats) -> Floats:
+    costs = np.linalg.norm(served.offsets(atoms), axis=1, keepdims=True) ** served.cost.exponent
+    return group_sums(served.atoms, served.masses, costs, len(atoms))[:, 0]
 
 
 @dataclass
@@ -162,7 +165,7 @@ class _Nearest:
 
 def _nearest_points(served: Served, atoms: Floats) -> _Nearest:
     points, served_by, *_ = served
-    distances = np.linalg.norm(points - atoms.take(served_by, axis=0), axis=1)
+    distances = np.linalg.norm(served.offsets(atoms), axis=1)
     nearest = _Nearest(atoms.copy(), np.full(len(atoms), np.inf))
     np.minimum.at(nearest.distances, served_by, distances)
     winners = distances == nearest.distances[served_by]
@@ -184,7 +187,7 @@ class _Sides:
 
 
 def _sides(served: Served, pivots: Floats) -> _Sides:
-    points, served_by, masses, _ = served
+    points, served_by, masses, *_ = served
     is_above = points > pivots[served_by]
     cells = (served_by[:, None] * pivots.shape[1] + np.arange(pivots.shape[1])).ravel()
     below, above = np.full(pivots.shape, -np.inf), np.full(pivots.shape, np.inf)

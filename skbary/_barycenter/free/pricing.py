@@ -47,9 +47,9 @@ def _starts(problem: Problem, solution: Solution, rng: np.random.Generator) -> F
     atoms = solution.atoms[are_real(cost, solution.atoms)]
     starts = atoms[rng.integers(len(atoms), size=len(atoms) + _EXTRA_STARTS)]
     reach = cost.distances(np.array(solution.objective)) / np.sqrt(atoms.shape[1])
-    points = starts + reach * rng.random((len(starts), 1)) * rng.normal(size=starts.shape)
+    steps = reach * rng.random((len(starts), 1)) * rng.normal(size=starts.shape)
+    points = cost.shifted(starts, steps)
     if base_of(cost) is not cost:
-        points[:, -1] = 0.0
         masses = batch.pooled_masses(weights) * are_real(cost, batch.pool)
         drawn = rng.choice(len(masses), len(points), p=masses / masses.sum())
         points = np.concatenate([points, batch.points_of(drawn)])

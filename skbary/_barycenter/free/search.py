@@ -184,7 +184,7 @@ class Search:
         best = level.settle(best, n_moves, tol)
         if (spare := n_atoms - len(best.atoms)) > 0 and not self.monitor.expired:
             served = level.served(best.plans, best.atoms)
-            found = level.score(*split(served, best.atoms, best.masses, spare, rng))
+            found = level.score(*split(served, level.cost, best.centre, spare, rng))
             found = level.settle(found, n_moves, tol)
             if found.cost < best.cost * (1 - tol):
                 return found

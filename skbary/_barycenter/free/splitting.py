@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from skbary._barycenter.free.moves import Served, group_sums
 from skbary._barycenter.free.spares import are_real
 from skbary._geometry.costs import Cost
+from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.resident import Resident
 
@@ -21,9 +22,10 @@ _WORTHWHILE = 1e-3
 
 
 def split(
-    served: Resident[Served], atoms: Floats, masses: Floats, n_spare: int, rng: np.random.Generator
+    served: Resident[Served], cost: Cost, centre: Centre, n_spare: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Split up to `n_spare` atoms, given what they serve. The new atoms come first."""
+    atoms, masses = centre
     axes = rng.normal(size=atoms.shape)
     for _ in range(_POWER_STEPS):
         axes = served.sum(_scatter_times, atoms, axes)
@@ -31,8 +33,8 @@ def split(
     shifts = served.sum(_half_differences, atoms, axes) / np.where(masses > 0, masses, 1.0)[:, None]
     gains = masses * (shifts**2).sum(axis=1)
     chosen = np.argsort(-gains)[: min(n_spare, np.count_nonzero(gains > _WORTHWHILE * gains.max()))]
-    new, atoms, masses = atoms[chosen] + shifts[chosen], atoms.copy(), masses.copy()
-    atoms[chosen] -= shifts[chosen]
+    new, atoms, masses = cost.shifted(atoms[chosen], shifts[chosen]), atoms.copy(), masses.copy()
+    atoms[chosen] = cost.shifted(atoms[chosen], -shifts[chosen])
     masses[chosen] /= 2
     return np.concatenate([new, atoms]), np.append(masses[chosen], masses)
 
@@ -51,7 +53,7 @@ def merge(cost: Cost, atoms: Floats, masses: Floats, count: int) -> tuple[Floats
     taken, gone = np.zeros((2, len(atoms)), dtype=bool)
     for i in np.argsort(shares * masses[others] * distances[:, 1] ** 2):
         if count and not (taken[i] or taken[k := others[i]]):
-            atoms[k] += shares[i] * (atoms[i] - atoms[k])
+            atoms[k] = cost.geodesic(atoms[[k]], atoms[[i]], shares[i])[0]
             masses[k] += masses[i]
             taken[[i, k]], gone[i], count = True, True, count - 1
     return atoms[~gone], masses[~gone]
@@ -59,9 +61,9 @@ def merge(cost: Cost, atoms: Floats, masses: Floats, count: int) -> tuple[Floats
 
 def _deviations(served: Served, atoms: Floats) -> tuple[Ints, Floats]:
     """Group the flows by input and atom. Return the groups, and each point less their mean."""
-    points, served_by, masses, inputs = served
+    points, served_by, masses, inputs, cost = served
     _, leaders, groups = np.unique(inputs * len(atoms) + served_by, True, True)
-    offsets = points - points[leaders][groups]
+    offsets = cost.offsets(points[leaders][groups], points)
     totals = np.maximum(np.bincount(groups, masses), np.finfo(np.float64).tiny)
     return groups, offsets - (group_sums(groups, masses, offsets, len(leaders)) / totals[:, None])[
         groups
@@ -69,7 +71,7 @@ def _deviations(served: Served, atoms: Floats) -> tuple[Ints, Floats]:
 
 
 def _scatter_times(served: Served, atoms: Floats, axes: Floats) -> Floats:
-    _, served_by, masses, _ = served
+    served_by, masses = served.atoms, served.masses
     deviations = _deviations(served, atoms)[1]
     along = (deviations * axes[served_by]).sum(axis=1)
     return group_sums(served_by, masses * along, deviations, len(atoms))

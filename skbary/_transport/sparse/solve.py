@@ -10,7 +10,7 @@ from skbary._native.arrays import Floats
 from skbary._native.memory import require_memory
 from skbary._parallel.monitor import Monitor
 from skbary._transport.certificate import Evidence
-from skbary._transport.result import Plans, Want
+from skbary._transport.result import NO_FLOWS, Plans, Want
 from skbary._transport.sparse.pair import Effort, Pair
 from skbary._transport.sparse.simplex import Simplex
 from skbary._transport.sparse.start import children, untangled
@@ -56,6 +56,9 @@ def _from_coarser(pair: Pair, f: Floats | None, effort: Effort) -> Simplex:
     if min(n, m) == 1 or n + m <= policy.coarsest:
         arcs = pair.arcs(*np.divmod(np.arange(n * m), m))
         return Simplex(pair, arcs.take(slice(0)), arcs, f, effort)
+    if not cost.coarsens:
+        arcs = pair.arcs(NO_FLOWS.rows, NO_FLOWS.atoms)
+        return Simplex(pair, arcs, arcs, np.zeros(m) if f is None else f, effort)
     of_rows, of_atoms = (
         cost.coarsen(x, masses)
         if policy.lopsided * len(x) >= max(n, m)

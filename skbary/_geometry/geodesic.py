@@ -1,0 +1,51 @@
+"""What costs share that are a power of the length of the shortest path."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbary._geometry.costs import Centroid, Groups
+from skbary._geometry.norms import SearchedCost
+from skbary._native.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class GeodesicCost(SearchedCost):
+    """A subclass gives the `lengths`, and the `offsets` and `shifted` points of its geodesics."""
+
+    power: float
+
+    @property
+    def exponent(self) -> float:
+        return self.power
+
+    @property
+    def centroid(self) -> Centroid:
+        return "descent"
+
+    @abstractmethod
+    def placed(self, points: Floats) -> Floats:
+        """Return the coordinates that `lengths` takes, in which neighbours are mostly near."""
+
+    @abstractmethod
+    def lengths(self, starts: Floats, ends: Floats) -> Floats:
+        """Return the distances between placed points, whose leading axes broadcast."""
+
+    def evaluate(self, points: Floats, atoms: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return self.lengths(self.placed(points)[:, None], self.placed(atoms)) ** self.power
+
+    def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:
+        ends = self.placed(points).take(rows, axis=0), self.placed(atoms).take(columns, axis=0)
+        with np.errstate(over="ignore"):
+            return self._checked(self.lengths(*ends) ** self.power, points, atoms, rows, columns)
+
+    def coarsen(self, points: Floats, masses: Floats) -> Groups:
+        groups = super().coarsen(self.placed(points), masses)
+        sizes, starts = np.diff(groups.offsets), groups.offsets[:-1]
+        leaders = points[groups.order[starts]]
+        offsets = self.offsets(leaders.repeat(sizes, axis=0), points[groups.order])
+        shares = masses[groups.order] / groups.masses.repeat(sizes)
+        means = np.add.reduceat(offsets * shares[:, None], starts)
+        return groups._replace(points=self.shifted(leaders, means))
