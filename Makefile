@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLD := .venv/minimum
+TESTS ?= -n 2 --dist worksteal
 
-.PHONY: demo quick test lint docs
+.PHONY: demo quick test minimum lint docs
 
 demo: .venv/plot.installed
 	$(BIN)/python examples/demo.py barycenter.png
@@ -11,6 +13,10 @@ quick: .venv/dev.installed
 
 test: .venv/dev.installed
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+# Kernels of another numba get a cache of their own, so that they do not displace the usual ones.
+minimum: $(OLD)/installed
+	NUMBA_CACHE_DIR=$(CURDIR)/$(OLD)/kernels $(OLD)/bin/python -m pytest $(TESTS)
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .
@@ -25,4 +31,11 @@ docs: .venv/dev.installed
 .venv/%.installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(OLD)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLD)
+	grep -oE '"[a-z][][a-z-]*>=[0-9.]+"' $< | grep -v setuptools \
+		| sed -E 's/"|\[.*\]//g; s/>=/==/' > $(OLD)/pins.txt
+	$(OLD)/bin/pip install --quiet --constraint $(OLD)/pins.txt --editable ".[dev]"
 	touch $@
