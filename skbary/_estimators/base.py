@@ -1,5 +1,6 @@
 """What the estimators share: reading `X`, fitting all or nothing, and pickling."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,10 +9,13 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skbary._estimators.metric import read_problem
+from skbary._estimators.metric import is_matrix, read_problem, warn_of_lost_totals
 from skbary._geometry.costs import Cost
 from skbary._measures.form import Form, conform
+from skbary._measures.images import is_grid
 from skbary._measures.items import check_container
+from skbary._measures.names import Names, agreed, point_names
+from skbary._measures.numbers import is_frame
 from skbary._measures.reading import Reading
 
 #: The layout of a pickled estimator. A new parameter does not change it, as an older pickle takes
@@ -28,6 +32,12 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
     _dim: int
     _n_bins: int | None
     _shape: tuple[int, ...] | None
+    # The parameters as they were in `fit`. The caller may since have written to those arrays.
+    _bins: Any
+    _metric: Any
+    # What the training data came with. See `Reading`.
+    _names: Names
+    _divisors: tuple[float, ...]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -37,37 +47,49 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _read(self, X: Any, reset: bool, keep_empty: bool = False) -> tuple[Reading, Cost]:
         """Read `X`, and either record its layout or compare it with the one seen in `fit`."""
-        bins = self.bins
         if reset:
             check_container(X)
+            bins = self.bins
+            self._metric = copy.deepcopy(self.metric) if is_matrix(self.metric) else self.metric
         else:
             check_is_fitted(self)
             form = Form(self._dim, self._n_bins, self._shape)
-            X, bins = conform(X, bins, form, type(self).__name__)
+            X, bins = conform(X, self._bins, form, type(self).__name__)
         # Wrong column names are a likelier cause than anything that reading would complain of.
-        named = hasattr(X, "columns") and X.shape[1] > 1
+        named = is_frame(X) and X.shape[1] > 1
         if named:
             validate_data(self, X, reset=reset, skip_check_array=True)
-        reading, cost = read_problem(X, bins, self.metric, keep_empty=keep_empty)
+        reading, cost = read_problem(X, bins, self._metric, keep_empty=keep_empty)
         batch = reading.batch
         if batch.on_bins and not named:
             # Only histograms have features: their bins, however the array was shaped.
-            table = X if hasattr(X, "columns") else np.empty((0, len(batch.pool)))
+            table = X if is_frame(X) else np.empty((0, len(batch.pool)))
             validate_data(self, table, reset=reset, skip_check_array=True)
         if reset:
-            if self.bins is not None and not batch.on_bins:
-                raise ValueError(
-                    "bins is for histograms, but X holds point clouds. To fix where the "
-                    "barycenter's atoms are, pass those points as support."
-                )
-            self._dim, self._shape = batch.dim, reading.shape
-            self._n_bins = len(batch.pool) if batch.on_bins else None
+            self._remember(reading)
         elif batch.dim != self._dim:
             raise ValueError(
                 f"X has points of dimension {batch.dim}, but {type(self).__name__} was fitted in "
                 f"dimension {self._dim}."
             )
+        agreed([("the training data", self._names), ("X", reading.names)])
+        if keep_empty:
+            warn_of_lost_totals(*self._divisors, *reading.divisors)
         return reading, cost
+
+    def _remember(self, reading: Reading) -> None:
+        """Record how the training data was read."""
+        batch = reading.batch
+        if self.bins is not None and not batch.on_bins:
+            raise ValueError(
+                "bins is for histograms, but X holds point clouds. To fix where the "
+                "barycenter's atoms are, pass those points as support."
+            )
+        support = point_names(getattr(self, "support", None))
+        self._names = agreed([("X", reading.names), ("support", support)])
+        self._dim, self._shape, self._divisors = batch.dim, reading.shape, reading.divisors
+        self._n_bins = len(batch.pool) if batch.on_bins else None
+        self._bins = self.bins if is_grid(self.bins) else reading.bins
 
     @contextmanager
     def _fitting(self) -> Iterator[None]:
@@ -93,7 +115,14 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
                 f"This {type(self).__name__} was saved in format {found}, but this release of "
                 f"skbary reads format {PICKLE_FORMAT}. Upgrade skbary to load it."
             )
-        if "_dim" in state:  # The first release kept no more of the form than this.
-            state = {"_n_bins": state.get("n_features_in_"), "_shape": None} | state
+        if "_dim" in state:  # Earlier releases kept less of the training data's form.
+            state = {
+                "_n_bins": state.get("n_features_in_"),
+                "_shape": None,
+                "_bins": state["bins"],
+                "_metric": state["metric"],
+                "_names": {},
+                "_divisors": (),
+            } | state
         # A parameter that is younger than the pickle has the default that keeps the old behaviour.
         super().__setstate__(type(self)().get_params(deep=False) | state)

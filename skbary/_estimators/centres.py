@@ -130,7 +130,9 @@ class CentreEstimator(
         """Return the initial centres of one run."""
         collection = workers.shared
         if not isinstance(self.init, str):
-            seeds = read_beside(self.init, "init", collection.batch, bins, self.metric)
+            seeds = read_beside(
+                self.init, "init", collection.batch, bins, self._metric, self._names
+            )
             if len(seeds) != self.n_clusters:
                 raise ValueError(
                     f"init holds {len(seeds)} distributions, but n_clusters={self.n_clusters}."

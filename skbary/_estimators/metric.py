@@ -11,6 +11,8 @@ from skbary._geometry.costs import Cost
 from skbary._geometry.metrics import NamedCost, as_forbidden, cost_for
 from skbary._geometry.norms import NORMS
 from skbary._measures.batch import Batch
+from skbary._measures.flatten import MAX_UNIFORM_BINS
+from skbary._measures.names import Names, agreed, labels_of
 from skbary._measures.numbers import as_floats, as_points
 from skbary._measures.reading import Reading, read
 from skbary._native.arrays import Floats
@@ -28,12 +30,21 @@ FITTED_METRICS = {"seuclidean": "V=variances", "mahalanobis": "VI=inverse_covari
 #: All-zero rows that a warning lists.
 MAX_LISTED = 10
 
+EMPTY_MEANS = (
+    f"They take no part in a fit, and are nobody's neighbours. Where an output for one is due, it "
+    f"counts as uniform, on at most {MAX_UNIFORM_BINS:,} evenly spaced bins."
+)
+
+#: Totals that agree to this share differ only by rounding, perhaps in single precision.
+SAME_TOTAL = 1e-6
+
 
 def read_problem(
     X: Any, bins: Any, metric: Any, *, keep_empty: bool = False
 ) -> tuple[Reading, Cost]:
     """Read samples and their ground cost. Under a cost matrix, points are the bins' numbers."""
     reading = read_samples(X, bins, metric, keep_empty=keep_empty)
+    check_names(("X", reading.names), ("X", reading.names), metric)
     return reading, cost_between(reading.batch, reading.batch, ("X", "X"), metric)
 
 
@@ -41,7 +52,7 @@ def read_samples(
     X: Any, bins: Any, metric: Any, *, name: str = "X", keep_empty: bool = False
 ) -> Reading:
     """Read samples as `metric` needs them, and warn of those without mass unless they are kept."""
-    reading = read(X, bins, histograms=is_matrix(metric))
+    reading = read(X, bins, histograms=is_matrix(metric), keep_empty=keep_empty)
     if is_matrix(metric) and reading.batch.on_bins:
         numbers = np.arange(float(len(reading.batch.pool)))[:, None]
         reading = reading._replace(batch=replace(reading.batch, pool=numbers))
@@ -50,12 +61,32 @@ def read_samples(
         more = f" and {len(rows) - MAX_LISTED} more" if len(rows) > MAX_LISTED else ""
         warnings.warn(
             f"{name} has all-zero rows, which are no distributions: "
-            f"{rows[:MAX_LISTED].tolist()}{more}. "
-            f"They take no part in a fit, and count as uniform where an output for them is due.",
+            f"{rows[:MAX_LISTED].tolist()}{more}. {EMPTY_MEANS}",
             UserWarning,
             stacklevel=5,
         )
     return reading
+
+
+def check_names(source: tuple[str, Names], target: tuple[str, Names], metric: Any) -> None:
+    """Refuse two arguments whose names disagree, with each other or with those of a cost matrix."""
+    agreed([source, target], same_sets_only=is_matrix(metric))
+    if len(getattr(metric, "shape", ())) == 2:
+        for axis, side in enumerate((source, target)):
+            agreed([side, ("metric", {"bins": labels_of(metric, axis)})], same_sets_only=True)
+
+
+def warn_of_lost_totals(*divisors: float) -> None:
+    """Warn if samples whose totals now count were divided by different numbers before."""
+    if max(divisors) > min(divisors) * (1 + SAME_TOTAL):
+        warnings.warn(
+            f"unmatched_cost compares total masses, but normalising has divided the samples by "
+            f"totals from {min(divisors):.7g} to {max(divisors):.7g}. To keep them, pass "
+            f"normalize=False to Measure or to the converter. If equal totals are meant, scale "
+            f"the masses to 1 yourself.",
+            UserWarning,
+            stacklevel=4,
+        )
 
 
 def is_matrix(metric: Any) -> bool:
@@ -108,7 +139,7 @@ def _read_matrix(source: Batch, target: Batch, names: tuple[str, str], metric: A
         other = "" if source is target else f" and {names[1]} has {shape[1]}"
         raise ValueError(
             f"{names[0]} has {shape[0]} bins{other}, so a matrix as metric must have shape "
-            f"{shape}, got {matrix.shape}."
+            f"{shape}, got {matrix.shape}. Under a matrix, a sample is its masses, not its points."
         )
     if not matrix.min() > -np.inf:
         i, j = np.argwhere(~(matrix > -np.inf))[0]

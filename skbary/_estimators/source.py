@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skbary._estimators.metric import EMPTY_MEANS
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch
 from skbary._measures.reading import Reading
@@ -59,8 +60,7 @@ class Source:
         if warn and len(rows := np.concatenate(empty)):
             warnings.warn(
                 f"X has all-zero rows, which are no distributions: {len(rows)} in all, the first "
-                f"being row {rows[0]}. They take no part in a fit, and count as uniform where an "
-                f"output for them is due.",
+                f"being row {rows[0]}. {EMPTY_MEANS}",
                 UserWarning,
                 stacklevel=2,
             )

@@ -101,6 +101,7 @@ def write_d2(path: File, measures: Iterable[Measure]) -> None:
 
     d2_kmeans refuses masses up to 1e-9, and normalises what it reads. A record with such a mass is
     therefore written with all of its masses scaled up. Atoms of mass zero are written as they are.
+    The format keeps no totals, so a measure made with ``normalize=False`` is written normalised.
 
     Parameters
     ----------
@@ -142,8 +143,15 @@ def _record(measure: Measure, t: int) -> str:
             f"Item {t} is a {type(measure).__name__}, not a Measure. Convert the data with "
             f"from_samples, from_images or from_histograms."
         )
+    if not measure.masses.any():
+        raise ValueError(f"Item {t} has no mass, which the format cannot hold. Leave it out.")
     size, dim = measure.points.shape
-    lines = [[dim], [size], _scaled_up(measure.masses).tolist(), *measure.points.tolist()]
+    lines = [
+        [dim],
+        [size],
+        _scaled_up(normalised(measure.masses)).tolist(),
+        *measure.points.tolist(),
+    ]
     return "".join(" ".join(map(repr, line)) + "\n" for line in lines)
 
 
@@ -249,7 +257,7 @@ class _Parser:
                 raise self._error(at, f"the mass {self._quote(at)} is negative.")
             if not masses.any():
                 raise self._error(first, "all masses are zero, which is no distribution.")
-            yield Measure(numbers[size:].reshape(size, dim), _scaled_back(masses))
+            yield Measure(numbers[size:].reshape(size, dim), normalised(_scaled_back(masses)))
             start = stop
 
     def _check_left_out(self, start: int, wanted: bool) -> None:

@@ -1,18 +1,20 @@
 """Checking, normalising and laying end to end samples whose form is known."""
 
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import check_array
 
 from skbary._measures.batch import Batch
-from skbary._measures.numbers import as_floats, first_bad_mass, mass_error
+from skbary._measures.names import Names
+from skbary._measures.numbers import as_floats, first_bad_mass, is_from, mass_error
 from skbary._native.arrays import Bools, Floats, Ints, offsets_of
 from skbary._native.memory import require_memory
 
-#: All-zero rows are spelled out as uniform ones. Past this many entries that takes gigabytes.
-MAX_FILLED_ENTRIES = 50_000_000
+#: An all-zero row stands for equal masses on all bins, or on this many evenly spaced ones. Its
+#: transports would otherwise take longer with every word of the vocabulary.
+MAX_UNIFORM_BINS = 2048
 #: Measured at the peak of reading histograms.
 _BYTES_PER_MASS = 48
 
@@ -21,7 +23,8 @@ class Reading(NamedTuple):
     """The samples of `X`, and how they were laid out there."""
 
     batch: Batch
-    #: For each sample, whether it had no mass. The batch holds such a sample as uniform.
+    #: For each sample, whether it had no mass. The batch holds such a sample as uniform, and
+    #: one without points as a single point.
     empty: Bools
     #: For each row of the batch, its bin or its position in its cloud.
     columns: Ints
@@ -33,20 +36,37 @@ class Reading(NamedTuple):
     bins: Floats | None = None
     #: The shape of a sample that came as an image or volume.
     shape: tuple[int, ...] | None = None
+    #: For each row of a batch of histograms, its mass as given.
+    given: Floats | None = None
+    #: The labels that came with the samples and the bins. Never changed in place.
+    names: Names = {}  # noqa: RUF012
+    #: The least and the greatest total that a sample was divided by before it was read.
+    divisors: tuple[float, float] = (1.0, 1.0)
 
 
 def as_table(X: Any) -> Any:
     """Return a new float64 CSR array with sorted columns, no duplicates and no stored zeros."""
-    if not sparse.issparse(X):
-        X = check_array(X, accept_sparse=True, dtype=np.float64, ensure_all_finite=False)
+    if is_from("pandas", "DataFrame", X):
+        X = _sparse_if_possible(X)
+    if isinstance(X, np.ndarray) and X.dtype.kind in "SU":
+        X = X.astype(object)  # As in scikit-learn, a table may spell its numbers.
+    X = X if sparse.issparse(X) else as_floats(X, "X")
+    if X.ndim != 2 or 0 in X.shape:
+        what = "sample(s)" if X.shape[:1] == (0,) else "feature(s)"
+        raise ValueError(
+            "X must have shape (n_samples, n_bins), but has "
+            + (
+                f"0 {what} (shape={X.shape}) while a minimum of 1 is required."
+                if 0 in X.shape
+                else f"shape {X.shape}. Reshape your data."
+            )
+        )
     if not sparse.issparse(X):
         filled = X != 0
         _require_room(int(np.count_nonzero(filled)))
         places = np.flatnonzero(filled)
         parts = X[filled], places % X.shape[1], offsets_of(filled.sum(axis=1))
         return sparse.csr_array(parts, shape=X.shape)
-    if X.ndim != 2 or 0 in X.shape:
-        raise ValueError(f"Sparse X must have shape (n_samples, n_bins), got {X.shape}.")
     _require_room(X.nnz)
     # SciPy's own `astype` sums duplicates first: in the input, and in a type that may overflow.
     entries = X.tocoo()
@@ -54,6 +74,22 @@ def as_table(X: Any) -> Any:
     table.sum_duplicates()
     table.eliminate_zeros()
     return table
+
+
+def _sparse_if_possible(frame: Any) -> Any:
+    """Return a pandas frame as a sparse matrix, if all of its columns leave out zeros."""
+    pandas, dtypes = sys.modules["pandas"], frame.dtypes.tolist()
+    if not dtypes or not all(isinstance(dtype, pandas.SparseDtype) for dtype in dtypes):
+        return frame
+    fills = np.array([dtype.fill_value for dtype in dtypes], dtype=object)
+    if not (missing := pandas.isna(fills)).any():
+        return frame.sparse.to_coo() if (fills == 0).all() else frame
+    if missing.all() and frame.sparse.density < 1:
+        raise ValueError(
+            "X is a sparse frame whose fill value is NaN, so the cells that it leaves out are "
+            "missing. If they stand for zeros, pass X.fillna(0)."
+        )
+    return frame
 
 
 def _require_room(n_masses: int) -> None:
@@ -74,34 +110,41 @@ def join_histograms(table: Any, bins: Floats | None, name: str | None = None) ->
     _check_masses(masses, columns, sizes, "bin", name)
     empty = sizes == 0
     if empty.any():
-        if int(empty.sum()) * n_bins > MAX_FILLED_ENTRIES:
-            raise MemoryError(
-                f"X has {empty.sum()} all-zero rows, each of which would count as uniform on "
-                f"{n_bins} bins. Drop them first: X[X.sum(axis=1) > 0]."
-            )
-        places = np.repeat(table.indptr[:-1][empty], n_bins)
-        columns = np.insert(columns, places, np.tile(np.arange(n_bins), empty.sum()))
+        spread = np.linspace(0, n_bins - 1, min(n_bins, MAX_UNIFORM_BINS)).round().astype(np.int64)
+        require_memory(
+            _BYTES_PER_MASS * len(spread) * int(empty.sum()),
+            f"Reading {empty.sum()} all-zero rows as uniform",
+            "Drop them first: X[X.sum(axis=1) > 0].",
+        )
+        places = np.repeat(table.indptr[:-1][empty], len(spread))
+        columns = np.insert(columns, places, np.tile(spread, empty.sum()))
         masses = np.insert(masses, places, 1.0)
-        sizes[empty] = n_bins
-    masses, kept, offsets, totals = _normalise(masses, sizes)
-    columns = columns[kept]
-    batch = Batch(pool, columns, masses, offsets, on_bins=True)
-    return Reading(batch, empty, columns, np.full(n_samples, n_bins), totals * ~empty, bins)
+        sizes[empty] = len(spread)
+    shares, kept, offsets, totals = _normalise(masses, sizes)
+    columns, widths = columns[kept], np.full(n_samples, n_bins)
+    batch = Batch(pool, columns, shares, offsets, on_bins=True)
+    given = masses if kept.all() else masses[kept]
+    return Reading(batch, empty, columns, widths, totals * ~empty, bins, given=given)
 
 
 def join_clouds(points: Floats, masses: Floats, widths: Ints, name: str | None = None) -> Reading:
     """Read clouds that are laid end to end. Errors call a lone sample by its `name`."""
-    starts = offsets_of(widths)[:-1]
-    columns = np.arange(len(points)) - np.repeat(starts, widths)
+    sizes = np.maximum(widths, 1)
+    if len(places := offsets_of(widths)[:-1][widths == 0]):
+        # Any point can hold no mass. One of the others is sure to suit the metric.
+        points = np.insert(points, places, points[0] if len(points) else 0.0, axis=0)
+        masses = np.insert(masses, places, 0.0)
+    starts = offsets_of(sizes)[:-1]
+    columns = np.arange(len(points)) - np.repeat(starts, sizes)
     if not np.isfinite(points).all():
-        row = np.argwhere(~np.isfinite(points))[0, 0]
+        row = int((~np.isfinite(points).all(axis=1) & np.repeat(widths > 0, sizes)).argmax())
         raise ValueError(
             f"Points must not hold NaN or infinity: point {columns[row]} of "
-            f"{name or _owner(row, widths)} is {points[row]}."
+            f"{name or _owner(row, sizes)} is {points[row]}."
         )
-    _check_masses(masses, columns, widths, "the mass of point", name)
+    _check_masses(masses, columns, sizes, "the mass of point", name)
     empty = np.maximum.reduceat(masses, starts) == 0
-    masses, kept, offsets, totals = _normalise(masses + np.repeat(empty, widths), widths)
+    masses, kept, offsets, totals = _normalise(masses + np.repeat(empty, sizes), sizes)
     batch = Batch(np.ascontiguousarray(points[kept]), np.arange(len(masses)), masses, offsets)
     return Reading(batch, empty, columns[kept], widths, totals * ~empty)
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from skbary._measures.converters import named_measure
-from skbary._measures.numbers import as_floats, first_bad_mass, mass_error
+from skbary._measures.measure import check_normalize
+from skbary._measures.numbers import as_floats, first_bad_mass, is_from, mass_error
 from skbary._native.arrays import Bools, Floats
 
 
@@ -17,6 +18,7 @@ def from_frame(
     by: Hashable | list[Hashable],
     coords: Hashable | list[Hashable],
     mass: Hashable | None = None,
+    normalize: bool = True,
 ) -> Any:
     """Gather the rows of a long table into a distribution for each key.
 
@@ -29,7 +31,9 @@ def from_frame(
     coords : label or list of labels
         The number columns that say where the point is.
     mass : label, default=None
-        The number column that says how much is there. By default all rows count alike.
+        The number column that says how much is there. By default each row counts 1.
+    normalize : bool, default=True
+        Whether to scale each measure to a total of 1. False keeps the masses for `unmatched_cost`.
 
     Returns
     -------
@@ -45,8 +49,9 @@ def from_frame(
     >>> from_frame(frame, by="sensor", coords="reading").to_dict()
     {'a': <Measure: 1 atom in 1-D>, 'b': <Measure: 2 atoms in 1-D>}
     """
-    is_polars = _is_frame_of("polars", frame)
-    if not is_polars and not _is_frame_of("pandas", frame):
+    check_normalize(normalize)
+    is_polars = is_from("polars", "DataFrame", frame)
+    if not is_polars and not is_from("pandas", "DataFrame", frame):
         lazy = " Pass frame.collect()." if hasattr(type(frame), "collect") else ""
         raise TypeError(
             f"frame must be a pandas DataFrame or a polars one, got "
@@ -56,20 +61,19 @@ def from_frame(
         raise ValueError("frame has no rows.")
     group, numbers = (_polars_groups, _polars_numbers) if is_polars else (_groups, _numbers)
     keys, members = group(frame, _labels(frame, by, "by"))
-    points = np.column_stack([numbers(frame, label) for label in _labels(frame, coords, "coords")])
+    columns = _labels(frame, coords, "coords")
+    points = np.column_stack([numbers(frame, label) for label in columns])
+    names = {"coordinates": tuple(map(str, columns))}
     masses = np.ones(len(frame)) if mass is None else numbers(frame, mass)
     if (row := first_bad_mass(masses)) is not None:
         raise mass_error(masses[row], f"column {mass!r} in row {_row_name(frame, row)}")
     measures = [
-        named_measure(f"Column {mass!r} for the key {key!r}", points[part], masses[part])
+        named_measure(
+            f"Column {mass!r} for the key {key!r}", points[part], masses[part], normalize, names
+        )
         for key, part in zip(keys, members, strict=True)
     ]
     return measures if is_polars else sys.modules["pandas"].Series(measures, keys, dtype=object)
-
-
-def _is_frame_of(library: str, frame: Any) -> bool:
-    """Both libraries are optional, but whoever has a frame has imported its library."""
-    return library in sys.modules and isinstance(frame, sys.modules[library].DataFrame)
 
 
 def _groups(frame: Any, labels: list[Hashable]) -> tuple[Any, list[Any]]:
@@ -99,7 +103,7 @@ def _polars_groups(frame: Any, labels: list[Hashable]) -> tuple[Any, list[Any]]:
 
 
 def _polars_column(frame: Any, label: Hashable) -> Any:
-    if label not in frame.columns:
+    if not isinstance(label, str) or label not in frame.columns:
         raise _no_such_column(frame, label)
     column = frame.get_column(label)
     missing = (column.fill_nan(None) if column.dtype.is_float() else column).is_null()
@@ -131,6 +135,8 @@ def _labels(frame: Any, labels: Any, name: str) -> list[Hashable]:
 
 def _column(frame: Any, label: Hashable) -> Any:
     """Return a column or index level that has no missing values, with its rows numbered from 0."""
+    if not isinstance(label, Hashable):
+        raise _no_such_column(frame, label)
     if label in frame.columns:
         column = frame[label]
     elif label is not None and label in frame.index.names:

@@ -1,30 +1,41 @@
 """Images: what a picture shows, and where its pixels are."""
 
 import math
-import sys
 import warnings
 from typing import Any
 
 import numpy as np
 
-from skbary._measures.numbers import as_points
+from skbary._measures.numbers import as_points, is_from
 from skbary._native.arrays import Floats
 
 #: Pillow's modes whose alpha is already multiplied in, which it converts only to their plain twins.
 PREMULTIPLIED = {"La": "LA", "RGBa": "RGBA"}
+
+#: The EXIF tag that says how a picture is turned when it is shown.
+ORIENTATION = 274
+#: For each of its values, the axes to reverse. From 5 up, rows and columns are then exchanged.
+FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 5: (), 6: (0,), 7: (0, 1), 8: (1,)}
 
 #: A volume this high and wide, but only three or four deep, is likelier to be a colour picture.
 MIN_PICTURE_SIDE = 32
 
 
 def is_picture(item: Any) -> bool:
-    """Tell whether `item` is a Pillow image. Whoever has one has imported Pillow."""
-    module = sys.modules.get("PIL.Image")
-    return module is not None and isinstance(item, module.Image)
+    return is_from("PIL.Image", "Image", item)
 
 
 def grey_levels(picture: Any) -> Floats:
-    """Return a Pillow image's grey levels, each times its pixel's opacity."""
+    """Return a Pillow image's grey levels as they are shown, each times its pixel's opacity."""
+    picture.load()  # This turns a TIFF and drops its tag. Other formats keep theirs.
+    levels, orientation = _stored_levels(picture), picture.getexif().get(ORIENTATION)
+    if orientation not in FLIPS:
+        return levels
+    levels = np.flip(levels, FLIPS[orientation])
+    return levels.T if orientation >= 5 else levels
+
+
+def _stored_levels(picture: Any) -> Floats:
     if picture.mode in ("L", "I", "F") or picture.mode.startswith("I;"):
         # Grey already, and perhaps deeper than the eight bits that a conversion would leave.
         levels = np.asarray(picture).astype(np.float64)

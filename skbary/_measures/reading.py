@@ -8,9 +8,10 @@ from scipy import sparse
 
 from skbary._measures.flatten import Reading, as_table, join_clouds, join_histograms
 from skbary._measures.images import is_grid, is_picture, locate_bins, warn_of_channels
-from skbary._measures.items import check_column_order, check_container, is_scalar, items_of, split
-from skbary._measures.measure import Measure
-from skbary._measures.numbers import as_floats
+from skbary._measures.items import check_container, cloud_names, is_scalar, items_of, split
+from skbary._measures.measure import Measure, origin_of
+from skbary._measures.names import agreed, bin_names, mass_names
+from skbary._measures.numbers import as_floats, is_frame, shaped_points
 from skbary._native.arrays import Floats
 
 __all__ = ["Reading", "read", "read_one"]
@@ -19,21 +20,32 @@ __all__ = ["Reading", "read", "read_one"]
 MAX_PLAIN_DIM = 3
 
 
-def read(X: Any, bins: Any = None, *, histograms: bool = False) -> Reading:
+def read(
+    X: Any, bins: Any = None, *, histograms: bool = False, keep_empty: bool = False
+) -> Reading:
     """Read histograms or point clouds. Measures and pairs carry their points and ignore `bins`.
 
     `histograms` says that bare arrays are histograms even without `bins`, as under a cost matrix.
+    `keep_empty` allows clouds without points.
     """
     histograms = is_grid(bins) or bins is not None or histograms
     check_container(X)
     if (items := items_of(X)) is not None:
-        return _read_items(items, bins, histograms)
-    if sparse.issparse(X) or hasattr(X, "columns"):
-        return _read_table(X, bins, histograms)
-    array = np.asarray(X)
-    if is_grid(bins) and array.ndim > 2 and len(array):
-        warn_of_channels(array[0], "Sample 0")
-    return _read_array(array, bins, histograms)
+        owners = {f"Sample {t}": item for t, item in enumerate(items)}
+        reading = _with_origins(_read_items(items, bins, histograms), owners, bins)
+    elif sparse.issparse(X) or is_frame(X):
+        reading = _with_origins(_read_table(X, bins, histograms), {"X": X}, bins)
+    else:
+        array = np.asarray(X)
+        if is_grid(bins) and array.ndim > 2 and len(array):
+            warn_of_channels(array[0], "Sample 0")
+        reading = _with_origins(_read_array(array, bins, histograms), {"X": X}, bins)
+    if not keep_empty and not reading.widths.all():
+        raise ValueError(
+            f"Sample {reading.widths.argmin()} has no points, which is no distribution. Leave it "
+            f"out. Only unmatched_cost gives it a meaning."
+        )
+    return reading
 
 
 def read_one(sample: Any, bins: Any, name: str, *, histograms: bool = False) -> Reading:
@@ -42,17 +54,18 @@ def read_one(sample: Any, bins: Any, name: str, *, histograms: bool = False) -> 
     if sparse.issparse(sample):
         if not histograms:
             raise ValueError(f"{name} is sparse. If it is a histogram, pass bins.")
-        sample = sample.toarray()
+        sample = as_table(sample.reshape((1, -1))).toarray().reshape(sample.shape)
     if is_picture(sample) and not histograms:
         raise ValueError(f"{name} is an image. Pass bins='grid'.")
     array, masses = split(sample, name)
-    if array.size == 0 or array.ndim == 0:
+    is_histogram = masses is None and histograms
+    if array.ndim == 0 or (array.size == 0 and (is_histogram or not _has_no_points(array))):
         raise ValueError(f"{name} must hold points or masses, but it has shape {array.shape}.")
-    if masses is None and histograms:
+    if is_histogram:
         if is_grid(bins):
             warn_of_channels(sample, name)
-        return _read_images(array[None], bins, name)
-    if array.ndim == 1:
+        return _with_origins(_read_images(array[None], bins, name), {name: sample}, bins)
+    if array.ndim == 1 and array.size:
         raise ValueError(
             f"{name} is a 1-D array, which could hold observations or masses. For observations, "
             f"pass Measure({name}) or use from_samples. For a histogram, pass bins."
@@ -62,8 +75,28 @@ def read_one(sample: Any, bins: Any, name: str, *, histograms: bool = False) -> 
             f"{name} has shape {array.shape}, but a point cloud has shape (n, d). "
             f"For an image or volume, pass bins='grid'."
         )
-    masses = np.ones(len(array)) if masses is None else masses
-    return _with_unit_measures(join_clouds(array, masses, np.array([len(array)]), name), [sample])
+    return _with_origins(_read_clouds([(array, masses)], name), {name: sample}, bins)
+
+
+def _with_origins(reading: Reading, owners: dict[str, Any], bins: Any) -> Reading:
+    """Add what the samples came with: their names, and the totals that measures have lost."""
+    if reading.batch.on_bins:
+        layout = len(reading.shape) if reading.shape else 1, is_grid(bins)
+        names = [
+            (owner, mass_names(item, *layout))
+            for owner, item in owners.items()
+            if not isinstance(item, np.ndarray | list)
+        ]
+        return reading._replace(names=agreed([("bins", bin_names(bins)), *names]))
+    items = owners.values()
+    divisors = [origin_of(item).divisor if isinstance(item, Measure) else None for item in items]
+    factors = [divisor or 1.0 for divisor in divisors]
+    return reading._replace(
+        names=agreed((owner, cloud_names(item)) for owner, item in owners.items()),
+        # A normalised measure's masses sum to 1 only to rounding.
+        totals=np.where([divisor is None for divisor in divisors], reading.totals, 1.0),
+        divisors=(min(factors), max(factors)),
+    )
 
 
 def _read_table(X: Any, bins: Any, histograms: bool) -> Reading:
@@ -99,12 +132,12 @@ def _read_array(array: Any, bins: Any, histograms: bool) -> Reading:
     if array.ndim <= 2:
         return _read_table(array, bins, histograms)
     stack = as_floats(array, "X")
-    if stack.size == 0:
+    if stack.size == 0 and (histograms or len(stack) == 0 or not _has_no_points(stack[0])):
         raise ValueError(f"X is empty: it has shape {stack.shape}.")
     if histograms:
         return _read_images(stack, bins)
     shape = stack.shape[1:]
-    if len(shape) > 2 or (shape[1] > MAX_PLAIN_DIM and not (stack < 0).any()):
+    if len(shape) > 2 or (shape[1] > MAX_PLAIN_DIM and stack.size and not (stack < 0).any()):
         raise ValueError(
             f"Samples of shape {shape} could be images or point clouds. For images pass "
             f"bins=grid{shape} or use from_images(X); for clouds use from_samples(X)."
@@ -118,14 +151,15 @@ def _read_items(items: Any, bins: Any, histograms: bool) -> Reading:
     if len(items) == 0:
         raise ValueError("X is empty: at least one sample is required.")
     if all(is_scalar(item) for item in items):
-        return _read_array(np.asarray(items), bins, histograms)
-    if all(sparse.issparse(item) and item.shape[:-1] == (1,) for item in items):
-        return _read_table(sparse.vstack(items), bins, histograms)
+        return _read_array(as_floats(items, "X"), bins, histograms)
+    if all(sparse.issparse(item) and item.shape[:-1] in ((), (1,)) for item in items):
+        _check_one_shape([item.shape[-1:] for item in items])
+        rows = [item.reshape((1, -1)) for item in items]
+        return _read_table(sparse.vstack(rows), bins, histograms)
     if not histograms and any(pictures := [is_picture(item) for item in items]):
         raise ValueError(
             f"Sample {pictures.index(True)} is an image. Pass bins='grid', or use from_images(X)."
         )
-    check_column_order(items)
     if is_grid(bins):
         warn_of_channels(items[0], "Sample 0")
     parts = [split(item, f"Sample {t}") for t, item in enumerate(items)]
@@ -135,15 +169,20 @@ def _read_items(items: Any, bins: Any, histograms: bool) -> Reading:
         if len({array.shape for array in arrays}) == 1:
             return _read_array(np.array(arrays), bins, histograms)
         if bins is not None:
-            t = next(t for t, array in enumerate(arrays) if array.shape != arrays[0].shape)
-            raise ValueError(
-                f"Histograms on the same bins must have one shape, but sample 0 has "
-                f"{arrays[0].shape} and sample {t} has {arrays[t].shape}. Use from_images(X) for "
-                f"images of several shapes, or from_samples(X) and no bins for point clouds."
-            )
+            _check_one_shape([array.shape for array in arrays])
     elif bins is not None:
         _refuse_images_among_clouds(items, parts, bins)
-    return _with_unit_measures(_read_clouds(parts), items)
+    return _read_clouds(parts)
+
+
+def _check_one_shape(shapes: list[tuple[int, ...]]) -> None:
+    for t, shape in enumerate(shapes):
+        if shape != shapes[0]:
+            raise ValueError(
+                f"Histograms on the same bins must have one shape, but sample 0 has {shapes[0]} "
+                f"and sample {t} has {shape}. Use from_images(X) for images of several shapes, or "
+                f"from_samples(X) and no bins for point clouds."
+            )
 
 
 def _refuse_images_among_clouds(
@@ -151,42 +190,44 @@ def _refuse_images_among_clouds(
 ) -> None:
     """Refuse a bare array that `bins` would make an image, if only its neighbours were too."""
     for t, (item, (array, masses)) in enumerate(zip(items, parts, strict=True)):
-        if masses is None and (is_grid(bins) or is_picture(item) or array.size == len(bins)):
+        if masses is None and (
+            is_grid(bins) or is_picture(item) or array.size == len(shaped_points(bins, "bins"))
+        ):
             raise ValueError(
                 f"Sample {t} could be a histogram on bins, but others are point clouds. Make it "
                 f"a Measure too, with from_images, from_histograms or from_samples."
             )
 
 
-def _with_unit_measures(reading: Reading, items: Any) -> Reading:
-    """Give each `Measure` a total of exactly 1, which its masses have only to rounding."""
-    is_measure = [isinstance(item, Measure) for item in items]
-    return reading._replace(totals=np.where(is_measure, 1.0, reading.totals))
+def _has_no_points(array: Floats) -> bool:
+    return array.shape == (0,) or (array.ndim == 2 and len(array) == 0 < array.shape[1])
 
 
-def _read_clouds(parts: list[tuple[Floats, Floats | None]]) -> Reading:
-    """Read clouds of any sizes."""
-    for t, (points, _) in enumerate(parts):
-        if points.size == 0:
-            raise ValueError(f"Sample {t} has no points.")
+def _read_clouds(parts: list[tuple[Floats, Floats | None]], name: str | None = None) -> Reading:
+    """Read clouds of any sizes. One without points takes the dimension of the others."""
+    filled = {t: points for t, (points, _) in enumerate(parts) if not _has_no_points(points)}
+    first = min(filled, default=0)
+    for t, points in filled.items():
         if points.ndim == 1:
             raise ValueError(
                 f"Sample {t} is a 1-D array among samples of other shapes, so it could hold "
                 f"observations or a histogram. Use from_samples(X) for observations on a line, "
                 f"or from_images(X) for histograms of several lengths."
             )
-        if points.ndim != 2:
+        if points.ndim != 2 or points.size == 0:
             raise ValueError(
                 f"Sample {t} has shape {points.shape}, but a point cloud has shape (n, d). "
                 f"Use from_images(X) for images."
             )
-        if points.shape[1] != parts[0][0].shape[1]:
+        if points.shape[1] != filled[first].shape[1]:
             raise ValueError(
-                f"Sample {t} has points of dimension {points.shape[1]}, but sample 0 has "
-                f"dimension {parts[0][0].shape[1]}. If these are images, use from_images(X)."
+                f"Sample {t} has points of dimension {points.shape[1]}, but sample {first} has "
+                f"dimension {filled[first].shape[1]}. If these are images, use from_images(X)."
             )
     widths = np.array([len(points) for points, _ in parts])
     ones = np.ones(widths.max())
     masses = [ones[: len(points)] if masses is None else masses for points, masses in parts]
-    pool = np.concatenate([points for points, _ in parts])
-    return join_clouds(pool, np.concatenate(masses), widths)
+    pool = np.concatenate(list(filled.values()) or [parts[0][0]])
+    return join_clouds(
+        pool if pool.ndim == 2 else pool[:, None], np.concatenate(masses), widths, name
+    )

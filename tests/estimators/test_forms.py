@@ -17,6 +17,7 @@ from skbary import (
     from_images,
     from_samples,
     grid,
+    transport,
     wasserstein_distances,
 )
 
@@ -99,3 +100,12 @@ def test_two_tables_of_observations_are_sent_to_the_right_functions():
     with pytest.raises(ValueError, match=r"from_samples\(\[A, B\]\).*transport\(A, B\)"):
         wasserstein_distances(A, A + 3)
     assert_allclose(wasserstein_distances(from_samples([A, A + 3]))[0, 1], 18**0.5)
+
+
+@pytest.mark.parametrize("form", [np.array, np.ndarray.tolist, pd.DataFrame])
+@pytest.mark.parametrize("shift", [0, -9])
+def test_clouds_with_their_cost_matrix_are_told_to_pass_masses(form, shift):
+    A, costs = form(np.arange(6).reshape(3, 2) + shift), 1 + np.eye(3)
+    with pytest.raises(ValueError, match=r"source looks like 3 points.*masses.*np.ones\(3\)"):
+        transport(A, A, metric=costs)
+    assert transport(np.ones(3), np.ones(3), metric=costs).cost == pytest.approx(1)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from PIL import Image
+from PIL import Image, ImageOps, ImageSequence
 
 from skbary import Measure, from_histograms, from_images, from_samples, grid, wasserstein_distances
 
@@ -102,3 +102,30 @@ def test_an_array_of_colours_draws_a_warning(convert, read, form):
 def test_a_picture_is_never_taken_for_rows(read):
     with pytest.raises(ValueError, match=r"\[image\]"):
         read(dot(0, 0))
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("kind", ["PNG", "JPEG", "TIFF"])
+def test_a_picture_is_read_as_it_is_shown(kind, orientation):
+    stored = Image.fromarray(np.arange(10, 250, 16, dtype=np.uint8).reshape(3, 5))
+    tags, tagged, plain = Image.Exif(), io.BytesIO(), io.BytesIO()
+    tags[274] = orientation
+    stored.save(tagged, kind, exif=tags)
+    stored.save(plain, kind)
+    twin = Image.fromarray(np.asarray(Image.open(plain)))
+    twin.getexif()[274] = orientation
+    expected = from_images([np.asarray(ImageOps.exif_transpose(twin))])
+    picture = Image.open(tagged)
+    assert from_images([picture]) == from_histograms([picture], "grid") == expected
+    assert from_images(iter([Image.open(tagged)])) == expected
+
+
+@pytest.mark.parametrize("kind", ["GIF", "TIFF", "PNG"])
+def test_each_frame_of_an_animation_is_read(kind):
+    file = io.BytesIO()
+    dot(0, 0).save(file, kind, save_all=True, append_images=[dot(1, 2), dot(2, 4)])
+    frames = from_images(ImageSequence.Iterator(Image.open(file)))
+    assert frames == [Measure([[0, 0]]), Measure([[1, 2]]), Measure([[2, 4]])]
+    for read in from_images, lambda X: wasserstein_distances(X, bins="grid"):
+        with pytest.raises(ValueError, match=r"Item 1 .* same open animation"):
+            read(list(ImageSequence.Iterator(Image.open(file))))

@@ -1,3 +1,4 @@
+import collections
 import copy
 import tracemalloc
 
@@ -53,6 +54,10 @@ TABLES = {
     "tuples": lambda X: tuple(map(tuple, X)),
     "rows": list,
     "sparse rows": lambda X: list(sparse.csr_matrix(X)),
+    "sparse array rows": lambda X: list(sparse.csr_array(X)),
+    "flat sparse rows": lambda X: [sparse.coo_array(row) for row in X],
+    "deque": collections.deque,
+    "spelled": lambda X: X.astype(str),
     "series of rows": lambda X: pd.Series(list(X)),
     "frame": pd.DataFrame,
     "polars": lambda X: pl.DataFrame(X, orient="row"),
@@ -60,6 +65,8 @@ TABLES = {
     "polars series of rows": lambda X: pl.Series(X.tolist()),
     "nullable": lambda X: pd.DataFrame(X).astype({0: "Int64", 1: "Float32", 2: "UInt8"}),
     "sparse frame": lambda X: pd.DataFrame(X).astype(pd.SparseDtype(int, 0)),
+    "sparse frame of ones": lambda X: pd.DataFrame(X).astype(pd.SparseDtype(int, 1)),
+    "full sparse frame": lambda X: pd.DataFrame(X).astype(pd.SparseDtype(float, np.nan)),
     "images": lambda X: X.reshape(3, 2, 3),
     "fortran images": lambda X: np.asfortranarray(X.reshape(3, 2, 3)),
     "volumes": lambda X: X.reshape(3, 1, 2, 3),
@@ -104,8 +111,6 @@ def test_a_large_vocabulary_stays_sparse():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10e6  # Dense, the table alone is 800 MB.
-    with pytest.raises(MemoryError, match="2000 all-zero rows"):
-        read(sparse.csr_array(X.shape), vectors)
 
 
 @pytest.mark.parametrize(
@@ -259,7 +264,7 @@ def test_one_sample_in_every_form(sample, bins, points, total):
         ([1, -2], [0, 1], "bin 1 of target"),
         ([1, 2], [0, 1, 2], "target has 2 bins"),
         ([[0, np.nan]], None, "point 0 of target"),
-        ([], None, "target must hold"),
+        ([], [0, 1], "target must hold"),
     ],
 )
 def test_a_bad_lone_sample_is_called_by_its_name(sample, bins, message):
