@@ -4,15 +4,17 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skbary._estimators.base import DistributionEstimator
+from skbary._estimators.metric import cost_between
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_choice, check_number, n_threads
-from skbary._geometry.metrics import MatrixCost, cost_for
+from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch
-from skbary._native.arrays import Floats, Ints
+from skbary._native.arrays import Bools, Floats, Ints, offsets_of
 from skbary._parallel.workers import start_workers
 from skbary._search.collection import Collection
 from skbary._search.nearest import Reversed, nearest
@@ -95,7 +97,7 @@ class WassersteinNeighbors(
         Parameters
         ----------
         X : histograms or point clouds
-            One distribution per sample. An all-zero row counts as uniform.
+            One distribution per sample. An all-zero row is nobody's neighbour.
         y : None
             Ignored.
 
@@ -107,8 +109,9 @@ class WassersteinNeighbors(
         with self._fitting():
             self._check_parameters()
             reading, cost = self._read(X, reset=True)
-            self._collection = Collection.of(reading.batch, Reversed.of(cost), skips=True)
-            self._metric = cost.matrix if isinstance(cost, MatrixCost) else self.metric
+            if reading.empty.all():
+                raise ValueError("X has no distribution to fit: every row is all zero.")
+            self._index(reading.batch, reading.empty, cost)
             self.n_samples_fit_ = len(reading.batch)
         return self
 
@@ -129,7 +132,8 @@ class WassersteinNeighbors(
         Returns
         -------
         distances : ndarray of shape (n_queries, n_neighbors)
-            In rising order, and infinite where `metric` allows no plan. Only if `return_distance`.
+            In rising order, and infinite where `metric` allows no plan or only all-zero rows are
+            left. Only if `return_distance`.
         indices : ndarray of shape (n_queries, n_neighbors)
             The neighbours' places among the training samples.
         """
@@ -152,15 +156,18 @@ class WassersteinNeighbors(
 
         Returns
         -------
-        scipy.sparse.csr_matrix of shape (n_queries, `n_samples_fit_`)
-            Each row lists its neighbours from the nearest on. A distance of zero is stored.
+        sparse CSR matrix of shape (n_queries, `n_samples_fit_`)
+            Each row lists its neighbours from the nearest on. A distance of zero is stored, and an
+            infinite one is left out. Its class follows scikit-learn's ``sparse_interface``.
         """
         check_choice("mode", mode, MODES)
         distances, indices = self._search(X, n_neighbors)
-        values = distances.ravel() if mode == "distance" else np.ones(distances.size)
-        starts = np.arange(0, indices.size + 1, indices.shape[1])
+        joined = np.isfinite(distances)
+        values = distances[joined] if mode == "distance" else np.ones(joined.sum())
+        parts = values, indices[joined], offsets_of(joined.sum(axis=1))
+        as_array = get_config().get("sparse_interface") == "sparray"
         shape = len(indices), self.n_samples_fit_
-        return sparse.csr_matrix((values, indices.ravel(), starts), shape=shape)
+        return (sparse.csr_array if as_array else sparse.csr_matrix)(parts, shape=shape)
 
     def transform(self, X: Any) -> Any:
         """Return the graph that an estimator with ``metric="precomputed"`` takes.
@@ -172,7 +179,7 @@ class WassersteinNeighbors(
 
         Returns
         -------
-        scipy.sparse.csr_matrix of shape (n_queries, `n_samples_fit_`)
+        sparse CSR matrix of shape (n_queries, `n_samples_fit_`)
             The distances to ``n_neighbors + 1`` neighbours, or ones for `n_neighbors` of them.
         """
         check_is_fitted(self)
@@ -189,6 +196,12 @@ class WassersteinNeighbors(
         check_number("verbose", self.verbose, minimum=0, integer=True, also=(False, True))
         n_threads(self.n_jobs)
 
+    def _index(self, batch: Batch, empty: Bools, cost: Cost) -> None:
+        """Keep all samples, and prepare to search those that have mass."""
+        self._batch, self._empty = batch, empty
+        searched = batch.take(np.flatnonzero(~empty)) if empty.any() else batch
+        self._collection = Collection.of(searched, Reversed.of(cost), skips=True)
+
     def _search(self, X: Any, n_neighbors: int | None) -> tuple[Floats, Ints]:
         check_is_fitted(self)
         count = self.n_neighbors if n_neighbors is None else n_neighbors
@@ -199,19 +212,40 @@ class WassersteinNeighbors(
                 f"Cannot find n_neighbors={count} among n_samples_fit={self.n_samples_fit_}"
                 + (", as a sample is not its own neighbour." if X is None else ".")
             )
-        n_queries = self.n_samples_fit_ if queries is None else len(queries)
-        with (
-            progress_bar(self.verbose, "Neighbours", n_queries) as bar,
-            start_workers(self._collection, self.n_jobs) as workers,
-        ):
-            costs, indices = nearest(workers, queries, int(count), bar.update)
-        return self._collection.cost.distances(costs), indices
+        if queries is not None or not self._empty.any():
+            return self._nearest(queries, int(count))
+        # All-zero rows are not searched, so they ask as outsiders do.
+        rows = np.flatnonzero(self._empty)
+        own, blank = (self._nearest(part, int(count)) for part in (None, self._batch.take(rows)))
+        # Where such a row has filled up its own list, the next of its kind takes its place.
+        filled = np.isin(blank[1], rows) & (blank[1] >= rows[:, None])
+        blank[1][filled] = rows[rows.searchsorted(blank[1][filled]) + 1]
+        order = np.argsort(np.argsort(self._empty, kind="stable"))
+        return np.vstack([own[0], blank[0]])[order], np.vstack([own[1], blank[1]])[order]
+
+    def _nearest(self, queries: Batch | None, count: int) -> tuple[Floats, Ints]:
+        """Search the samples that have mass. If they are too few, all-zero rows fill up the end."""
+        members, blanks = np.flatnonzero(~self._empty), np.flatnonzero(self._empty)
+        n_queries = len(members if queries is None else queries)
+        n_found = min(count, len(members) - (queries is None))
+        costs, places = np.empty((n_queries, 0)), np.empty((n_queries, 0), dtype=np.int64)
+        if n_found:
+            with (
+                progress_bar(self.verbose, "Neighbours", n_queries) as bar,
+                start_workers(self._collection, self.n_jobs) as workers,
+            ):
+                costs, places = nearest(workers, queries, n_found, bar.update)
+        rest = np.tile(blanks[: count - n_found], (n_queries, 1))
+        distances = self._collection.cost.distances(costs)
+        return np.hstack([distances, np.full(rest.shape, np.inf)]), np.hstack(
+            [members[places], rest]
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         # Only the samples are stored, as plain arrays. Their sketches are made again on loading.
         state = super().__getstate__()
-        if "_collection" in state:
-            state["_samples"] = vars(state.pop("_collection").batch).copy()
+        if state.pop("_collection", None) is not None:
+            state["_samples"] = vars(state.pop("_batch")).copy()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -220,8 +254,8 @@ class WassersteinNeighbors(
             batch = Batch(
                 **{name: _writable(x) for name, x in self.__dict__.pop("_samples").items()}
             )
-            cost = Reversed.of(cost_for(self._metric, batch.pool))
-            self._collection = Collection.of(batch, cost, skips=True)
+            empty = state.get("_empty", np.zeros(len(batch), dtype=bool))
+            self._index(batch, empty, cost_between(batch, batch, ("X", "X"), self._metric))
 
 
 def _writable(value: Any) -> Any:

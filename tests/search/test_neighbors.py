@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn import config_context, get_config
 from sklearn.cluster import DBSCAN
 from sklearn.datasets import load_digits
 from sklearn.manifold import TSNE, Isomap
@@ -164,3 +165,43 @@ def test_bad_requests_are_named():
         model.kneighbors(n_neighbors=0)
     with pytest.raises(ValueError, match="mode must be"):
         model.kneighbors_graph(mode="weights")
+
+
+def test_a_blank_row_is_nobodys_neighbour():
+    X = [[1, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 1], [1, 1, 1, 0], [0, 0, 0, 0]]
+    with pytest.warns(UserWarning, match="all-zero rows"):
+        fitted = WassersteinNeighbors(1).fit(X)
+    for model in fitted, pickle.loads(pickle.dumps(fitted)):
+        assert_array_equal(model.kneighbors([[1, 1, 1, 1]])[1], [[3]])
+        distances, indices = model.kneighbors(n_neighbors=4)
+        expected = [[3, 2, 1, 4], [3, 0, 2, 4], [3, 0, 1, 4], [0, 2, 1, 4], [3, 0, 2, 1]]
+        assert_array_equal(indices, expected)
+        assert_array_equal(np.isfinite(distances), ~np.isin(indices, [1, 4]))
+        assert_allclose(distances[1, :3] ** 2, [0.5, 3.5, 3.5])
+        assert_array_equal(model.kneighbors_graph([[1, 1, 1, 1]], 5).toarray(), [[1, 0, 1, 1, 0]])
+
+
+def test_a_lone_distribution_has_no_neighbour_and_blank_rows_no_fit():
+    with pytest.warns(UserWarning, match="all-zero rows"):
+        model = WassersteinNeighbors(1).fit([[0, 0], [1, 0]])
+    assert_array_equal(model.kneighbors_graph().toarray(), [[0, 1], [0, 0]])
+    with pytest.warns(UserWarning, match="all-zero"), pytest.raises(ValueError, match="no distrib"):
+        model.fit([[0, 0]])
+
+
+def test_forbidden_pairs_are_left_out_of_the_graph():
+    steps = np.abs(np.subtract.outer(range(6), range(6)))
+    model = WassersteinNeighbors(3, metric=np.where(steps <= 1, steps, np.inf))
+    graph = model.fit_transform(np.eye(6))
+    assert graph.nnz == 16
+    assert_array_equal(graph.toarray(), steps == 1)
+    assert_array_equal(model.kneighbors_graph().toarray(), steps == 1)
+    assert_array_equal(DBSCAN(1.5, min_samples=2, metric="precomputed").fit_predict(graph), [0] * 6)
+
+
+def test_the_graph_has_the_configured_sparse_class():
+    model = WassersteinNeighbors(1).fit(np.eye(3))
+    assert isinstance(model.kneighbors_graph(), sparse.csr_matrix)
+    if "sparse_interface" in get_config():
+        with config_context(sparse_interface="sparray"):
+            assert isinstance(model.transform(np.eye(3)), sparse.csr_array)
