@@ -96,6 +96,9 @@ def _polars_groups(frame: Any, labels: list[Hashable]) -> tuple[Any, list[Any]]:
     """Return the sorted keys of a polars frame, and the rows of each."""
     names = [f"key {k}" for k in range(len(labels))]  # The frame's own names could be anything.
     columns = [_polars_column(frame, label) for label in labels]
+    # Older polars sorts categories by their first appearance.
+    categorical = sys.modules["polars"].Categorical
+    columns = [column.cast(str) if column.dtype == categorical else column for column in columns]
     table = type(frame)(dict(zip(names, columns, strict=True))).with_row_index("rows")
     groups = table.group_by(names).agg("rows").sort(names)
     keys = groups.select(names).rows() if len(names) > 1 else groups[names[0]].to_list()
@@ -113,7 +116,7 @@ def _polars_column(frame: Any, label: Hashable) -> Any:
 
 def _polars_numbers(frame: Any, label: Hashable) -> Floats:
     column = _polars_column(frame, label)
-    if not column.dtype.is_numeric() and column.dtype.to_python() is not bool:
+    if not column.dtype.is_numeric() and column.dtype != sys.modules["polars"].Boolean:
         raise ValueError(
             f"Column {label!r} must hold real numbers, but has the type {column.dtype}. Cast it."
         )
