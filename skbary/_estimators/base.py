@@ -1,6 +1,5 @@
 """What the estimators share: reading `X`, fitting all or nothing, and pickling."""
 
-import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,13 +8,13 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skbary._estimators.metric import is_matrix, read_problem, warn_of_lost_totals
+from skbary._estimators.metric import check_names, is_matrix, read_problem, warn_of_lost_totals
 from skbary._geometry.costs import Cost
 from skbary._measures.form import Form, conform
 from skbary._measures.images import is_grid
 from skbary._measures.items import check_container
 from skbary._measures.names import Names, agreed, point_names
-from skbary._measures.numbers import is_frame
+from skbary._measures.numbers import as_floats, is_frame
 from skbary._measures.reading import Reading
 
 #: The layout of a pickled estimator. A new parameter does not change it, as an older pickle takes
@@ -49,8 +48,9 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
         """Read `X`, and either record its layout or compare it with the one seen in `fit`."""
         if reset:
             check_container(X)
-            bins = self.bins
-            self._metric = copy.deepcopy(self.metric) if is_matrix(self.metric) else self.metric
+            bins, self._metric = self.bins, self.metric
+            if is_matrix(self.metric):
+                self._metric = as_floats(self.metric, "metric").copy()
         else:
             check_is_fitted(self)
             form = Form(self._dim, self._n_bins, self._shape)
@@ -85,6 +85,7 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
                 "bins is for histograms, but X holds point clouds. To fix where the "
                 "barycenter's atoms are, pass those points as support."
             )
+        check_names(("X", reading.names), ("X", reading.names), self.metric)
         support = point_names(getattr(self, "support", None))
         self._names = agreed([("X", reading.names), ("support", support)])
         self._dim, self._shape, self._divisors = batch.dim, reading.shape, reading.divisors

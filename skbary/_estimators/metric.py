@@ -44,7 +44,6 @@ def read_problem(
 ) -> tuple[Reading, Cost]:
     """Read samples and their ground cost. Under a cost matrix, points are the bins' numbers."""
     reading = read_samples(X, bins, metric, keep_empty=keep_empty)
-    check_names(("X", reading.names), ("X", reading.names), metric)
     return reading, cost_between(reading.batch, reading.batch, ("X", "X"), metric)
 
 

@@ -129,7 +129,8 @@ def _labels(frame: Any, labels: Any, name: str) -> list[Hashable]:
     """Return one label or several as a list. A tuple is several, unless it names a column."""
     if isinstance(labels, str) or not np.iterable(labels):
         return [labels]
-    if isinstance(labels, tuple) and labels in frame.columns:
+    is_label = isinstance(labels, tuple) and all(isinstance(part, Hashable) for part in labels)
+    if is_label and labels in frame.columns:
         return [labels]
     if len(several := list(labels)) == 0:
         raise ValueError(f"{name} must name at least one column.")

@@ -33,7 +33,7 @@ def is_from(module: str, name: str, value: Any) -> bool:
 
 def is_frame(values: Any) -> bool:
     """Ask the type, as a Series or DataArray makes an attribute of each of its labels."""
-    return hasattr(type(values), "columns")
+    return hasattr(type(values), "columns") and hasattr(type(values), "shape")
 
 
 def as_floats(values: Any, name: str) -> Floats:

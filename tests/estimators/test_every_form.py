@@ -216,6 +216,7 @@ REFUSED = {
     "dict": (lambda: dict(enumerate(ROWS)), "array or a list"),
     "dataset": (lambda: xr.Dataset({"a": ("x", [1])}), "array or a list"),
     "lazy frame": (lambda: polars_frame(ROWS).lazy(), "collect"),
+    "lazy sample": (lambda: [ROWS[0], polars_frame(ROWS).lazy()], "Sample 1 must be"),
     "number": (lambda: 3, "must have shape"),
     "polars dates": (lambda: pl.DataFrame(with_column(DAYS)), "'odd'.*dates"),
     "polars durations": (lambda: pl.DataFrame(with_column(WAITS)), "'odd'.*dates"),
