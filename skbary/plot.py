@@ -9,6 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skbary._estimators.transport import Transport
 from skbary._estimators.validation import check_choice, check_number
+from skbary._measures.converters import grid
+from skbary._measures.histograms import to_histograms
 from skbary._measures.measure import Measure
 from skbary._native.arrays import Floats
 
@@ -296,11 +298,8 @@ def _draw(ax: Axes, measure: Measure, kind: str, frame: Floats, style: dict[str,
     low, high = frame.min(axis=0), frame.max(axis=0)
     if kind == "image":
         low, high = low - 1, high + 1  # A blank pixel all round.
-        image = np.zeros((high - low + 1).astype(int))
-        corners, beyond = np.divmod(points - low, 1)
-        for step in np.ndindex(2, 2):  # Mass between pixels is shared among the nearest four.
-            shares = np.where(step, beyond, 1 - beyond).prod(axis=1)
-            np.add.at(image, tuple((corners + step).astype(int).T), shares * masses)
+        shape = (high - low + 1).astype(int)
+        image = to_histograms([measure], low + grid(*shape)).reshape(shape)
         extent = (low[1] - 0.5, high[1] + 0.5, high[0] + 0.5, low[0] - 0.5)
         ax.imshow(image, **{"cmap": "gray_r", "extent": extent, **style})
     elif kind == "line":
