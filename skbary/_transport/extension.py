@@ -11,6 +11,8 @@ from skbary._native.arrays import Floats, Ints
 
 #: The moves that a new point averages. Fewer are noisy, and more flatten a bent map.
 N_NEIGHBORS = 12
+#: In few dimensions the nearest ones take most of the weight, so more are needed.
+N_NEIGHBORS_BY_DIM = {2: 24, 3: 16}
 #: Above this dimension, comparing with all points is faster than a k-d tree.
 MAX_TREE_DIM = 4
 #: Distances this close, relatively, are a tie that only rounding has broken.
@@ -95,8 +97,9 @@ class _LocalMean:
         self.knots, self.masses, self.values = knots, masses, values
         # The search expands squares, which loses the digits of points far from the origin.
         self.origin = np.median(knots, axis=0)
+        self.n_neighbors = N_NEIGHBORS_BY_DIM.get(knots.shape[1], N_NEIGHBORS)
         self.search = NearestNeighbors(
-            n_neighbors=min(N_NEIGHBORS + 1, len(knots)),
+            n_neighbors=min(self.n_neighbors + 1, len(knots)),
             algorithm="kd_tree" if knots.shape[1] <= MAX_TREE_DIM else "brute",
             n_jobs=n_jobs,
         ).fit(knots - self.origin)
@@ -109,7 +112,7 @@ class _LocalMean:
         distances = np.sqrt(np.einsum("nkd,nkd->nk", apart, apart))
         least = distances.min(axis=1, keepdims=True)
         weights = np.divide(least, distances, out=np.ones(near.shape), where=distances > 0)
-        if len(self.knots) > N_NEIGHBORS:
+        if len(self.knots) > self.n_neighbors:
             weights = np.maximum(weights - (1 + TIE) * weights.min(axis=1, keepdims=True), 0)
         weights *= self.masses[near]
         totals = weights.sum(axis=1, keepdims=True)

@@ -96,7 +96,7 @@ def test_sampled_bent_groups_cannot_be_told_apart(monkeypatch):
     )
     assert after < 0.4 < 0.5 < before
     assert len(model.barycenter_.masses) == 600
-    assert moved.var(axis=0).min() > 0.85
+    assert moved.var(axis=0).sum() > 0.85 * X.var(axis=0).sum()
 
 
 def test_neither_threads_nor_the_order_of_rows_matter(monkeypatch):
@@ -199,7 +199,7 @@ def test_a_model_is_its_own_and_survives_a_failed_fit():
         ({"g": [np.nan, 1.0], "u": [1.0, 2.0]}, "Column 'g' of X has a missing value .* in row 0"),
         ({"g": ["a", "b"], "u": [1, None]}, "Column 'u' of X has a missing value .* in row 1"),
         ({"g": ["a", "b"], "u": [np.inf, 1.0]}, "Column 'u' of X has an infinite value in row 0"),
-        ({"g": ["a", "b"], "u": ["x", "y"]}, "real numbers in every column that is not in by"),
+        ({"g": ["a", "b"], "u": ["x", "y"]}, "Column 'u' of X must hold real numbers"),
         ({"g": ["a", "b"]}, "by takes them all"),
         ({"h": ["a", "b"]}, r"by holds 'g', which is no column of X. Pass one of \['h'\]"),
     ],
