@@ -52,10 +52,10 @@ def read_features(table: Any, columns: list[int]) -> Floats:
     chosen = table if len(columns) == table.shape[1] else _safe_indexing(table, columns, axis=1)
     try:
         features: Floats = check_array(chosen, dtype=np.float64, ensure_all_finite=False)
-    except ValueError as error:
-        raise ValueError(
-            f"X must hold real numbers in every column that is not in by. {error}"
-        ) from None
+    except (TypeError, ValueError):
+        for position in columns:
+            _check_numbers(_safe_indexing(table, position, axis=1), _column_name(table, position))
+        raise
     if not np.isfinite(features).all():
         row, column = np.argwhere(~np.isfinite(features))[0]
         what = "a missing value (NaN)" if np.isnan(features[row, column]) else "an infinite value"
@@ -95,6 +95,16 @@ def read_groups(table: Any, columns: list[int], groups: Any) -> dict[Hashable, I
     codes = np.array([numbers[label] for label in labels])
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return dict(zip(distinct, members, strict=True))
+
+
+def _check_numbers(column: Any, name: str) -> None:
+    try:
+        np.asarray(column, dtype=object).astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"{name} must hold real numbers, with none missing: {error}. Convert or drop it, or "
+            f"name it in by."
+        ) from None
 
 
 def _labels(column: Any, name: str) -> list[Any]:
