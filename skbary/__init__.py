@@ -1,5 +1,6 @@
 """Exact and fast Wasserstein barycenters, transport and clustering for scikit-learn."""
 
+from skbary import costs as costs
 from skbary._estimators.aligner import BarycenterAligner
 from skbary._estimators.barycenter import BarycenterEstimator
 from skbary._estimators.distances import silhouette_scorer, wasserstein_distances

@@ -42,7 +42,7 @@ def test_no_python_block_hides_from_the_test():
 
 
 def public_names():
-    for module in skbary, skbary.plot, skbary.backends:
+    for module in skbary, skbary.plot, skbary.backends, skbary.costs:
         for name in module.__all__:
             if callable(getattr(module, name)):
                 yield f"{module.__name__}.{name}", getattr(module, name)

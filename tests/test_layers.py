@@ -8,7 +8,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "skbary"
 LAYERS = [
     *("__init__", "plot", "_estimators", "_cluster", "_search", "_barycenter", "_solvers"),
-    *("backends", "_transport", "_geometry", "_parallel", "_measures", "_native"),
+    *("backends", "_transport", "_geometry", "_parallel", "_measures", "costs", "_native"),
 ]
 
 

@@ -13,7 +13,7 @@ from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Settings, Solution
 from skbary._barycenter.support import SupportPlan
 from skbary._geometry.costs import Cost
-from skbary._geometry.spare import SpareCost, capacity_for, with_spares
+from skbary._geometry.spare import SpareCost, capacity_for, with_spares, without_spare
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._measures.numbers import normalised
@@ -78,8 +78,7 @@ def _some(points: Floats) -> Floats:
 
 def _without_spare(solution: Solution, capacity: float) -> Solution:
     return solution._replace(
-        atoms=np.ascontiguousarray(solution.atoms[:-1, :-1]),
-        masses=capacity * solution.masses[:-1],
+        **without_spare(solution.centre, capacity)._asdict(),
         objective=capacity * solution.objective,
         lower_bound=capacity * solution.lower_bound,
     )

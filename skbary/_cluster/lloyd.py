@@ -46,7 +46,7 @@ def lloyd(
     slack = (
         transfer_slack(collection, len(centres)) if drafts and collection.cost.is_metric else 0.0
     )
-    while n_iter < max_iter:
+    while n_iter < max_iter and not (rule.clock.expired and all(map(rule.allows, state.centres))):
         n_iter += 1
         loose = not finishing and n_iter < max_iter
         tightens, slack = finishing and state.loosest > rule.settings.tol, slack if loose else 0.0
@@ -66,7 +66,7 @@ def lloyd(
         # An exact iteration takes as long as many on drafts, and must gain as much as those would.
         least = tol * abs(before) * (SOLVE_PAIRS / DRAFT_PAIRS if finishing and drafts else 1)
         if not labels_moved or (comparable and before - state.inertia <= least):
-            if state.loosest <= rule.settings.tol:
+            if state.loosest <= rule.settings.tol and not rule.clock.expired:
                 break
             finishing = True
     shortfall = max(filter(None, state.shortfalls), key=lambda found: found.gap, default=None)

@@ -21,8 +21,11 @@ from skbary._cluster.update import Cluster
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
+from skbary._parallel.monitor import Monitor
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
+from skbary._solvers.problem import Problem
+from skbary._transport.unbalanced import Padding
 
 #: The old centre joins a batch's barycenter with the weight of up to this many members. That keeps
 #: the barycenters of small batches close together, so that their mean is not blurred.
@@ -48,19 +51,19 @@ class Step(NamedTuple):
     won: Floats
 
 
-def plan_batches(collection: Collection, support: Any, n_support: Any, free: Any) -> SupportPlan:
+def plan_batches(
+    problem: Problem, padding: Padding, support: Any, n_support: Any, free: Any
+) -> SupportPlan:
     """Settle the support on the first batch, at a size that later ones do not add to."""
-    data = collection.batch, collection.weights, collection.cost
-    plan = plan_support(*data, support, n_support, free, closed_form=False)
-    if plan.fixed is None and collection.cost.on_line(collection.batch):
-        return plan_support(*data, "kmeans", plan.n_atoms, plan.free, closed_form=True)
-    return plan
+    plan = plan_support(*problem, support, n_support, free, closed_form=False)
+    if plan.fixed is None and not padding.pads and problem.cost.on_line(problem.batch):
+        return plan_support(*problem, "kmeans", plan.n_atoms, plan.free, closed_form=True)
+    return plan.with_spare() if padding.pads else plan
 
 
-def batch_rule(plan: SupportPlan, seed: int) -> UpdateRule:
-    return UpdateRule(
-        plan, Settings(tol=SOLVER_TOL, n_jumps=0, seed=seed), final=False, lasting=True
-    )
+def batch_rule(plan: SupportPlan, seed: int, clock: Monitor) -> UpdateRule:
+    settings = Settings(tol=SOLVER_TOL, n_jumps=0, seed=seed)
+    return UpdateRule(plan, settings, clock, final=False, lasting=True)
 
 
 def first_step(
@@ -132,9 +135,8 @@ def _move_centre(
     draft = cluster.draft_fixed(rule, to_beat * weight / (prior + weight)) if drafts else None
     new = draft.centre if draft else cluster.solve(rule, Start(old)).centre
     atoms, masses = _mean(old, new, (prior + weight) / (total + weight), None)
-    if (
-        cluster.cost.is_metric
-    ):  # Under other costs, a light atom may be all that some mass can reach.
+    # Under other costs, a light atom may be all that some mass can reach.
+    if cluster.cost.centroid is not None:
         masses[(new.masses == 0) & (masses < NEGLIGIBLE * masses.max())] = 0.0
     return Centre(atoms, masses / masses.sum())
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from skbary._barycenter.settings import Settings
 from skbary._barycenter.support import SupportPlan
+from skbary._geometry.spare import SpareCost
 from skbary._measures.batch import Centre
+from skbary._parallel.monitor import Monitor
 from skbary._search.collection import Collection
 
 #: The barycenters' tolerance while labels still move, when more digits would be thrown away.
@@ -22,6 +24,8 @@ class UpdateRule(NamedTuple):
 
     plan: SupportPlan
     settings: Settings
+    #: Once it has expired, centres move only if they must.
+    clock: Monitor
     #: Whether the centres that it gives may be the run's last.
     final: bool = True
     #: Whether a draft may stay as a centre for good, which it can only if its blur hardly shows.
@@ -41,7 +45,9 @@ class UpdateRule(NamedTuple):
             or collection.cost.on_line(collection.batch)
         ):
             return False
-        return self.plan.free or (self.plan.fixed is not None and collection.batch.on_bins)
+        # A spare's mass would outweigh a blurry centre's own.
+        on_bins = collection.batch.on_bins and not isinstance(collection.cost, SpareCost)
+        return self.plan.free or (self.plan.fixed is not None and on_bins)
 
     def member_work(self, collection: Collection) -> float:
         """Return about how many nanoseconds a centre takes for each member of its cluster."""

@@ -8,6 +8,7 @@ from skbary._barycenter.support import SupportPlan
 from skbary._cluster.assignment import pass_work
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
+from skbary._parallel.monitor import Monitor
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
 from skbary._search.probe import Probe
@@ -23,12 +24,14 @@ def greedy_seeds(
     workers: Workers[Collection],
     n_clusters: int,
     rng: np.random.Generator,
+    clock: Monitor,
     tick: Callable[[], object],
 ) -> Ints:
     """Choose samples by greedy k-means++ (Arthur and Vassilvitskii) under the transport cost.
 
     Each round draws a few samples in proportion to what they add to the inertia, and keeps the
-    one that lowers it most. A sample is repeated only when all have been chosen.
+    one that lowers it most. A sample is repeated only when all have been chosen. Once time is
+    up, a single draw stands.
     """
     weights = workers.shared.weights
     costs = np.full(len(weights), np.inf)
@@ -37,6 +40,9 @@ def greedy_seeds(
         odds = _odds(weights, costs, seeds)
         n_trials = 2 + int(np.log(n_clusters)) if seeds else 1
         trials = np.unique(rng.choice(len(weights), n_trials, p=odds / odds.sum()))
+        if clock.expired:
+            seeds.append(int(rng.choice(trials)))
+            continue
         outcomes = _try_seeds(workers, trials, costs)
         # Where moves are forbidden, reaching more samples comes before lowering the costs.
         stranded = np.isinf(outcomes)

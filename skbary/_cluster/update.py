@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from skbary._barycenter.free.descent import descend
+from skbary._barycenter.free.spares import even_masses
 from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Solution, Start
 from skbary._barycenter.support import starting_atoms
@@ -70,7 +71,7 @@ class Cluster(NamedTuple):
         return cls(collection.batch.take(members), weights / weights.sum(), collection.cost)
 
     def solve(self, rule: UpdateRule, start: Start | None) -> Solution:
-        monitor = (task_monitor() or Monitor()).silent()
+        monitor = (task_monitor() or Monitor()).within(rule.clock.left)
         return find_barycenter(Problem(*self), rule.plan, rule.settings, monitor, start)
 
     def draft_free(self, rule: UpdateRule, start: Centre | None) -> tuple[Centre, Floats] | None:
@@ -78,7 +79,7 @@ class Cluster(NamedTuple):
         if start is None and len(self.batch) >= MANY_MEMBERS:
             atoms = starting_atoms(rule.plan, Problem(*self), rule.settings.seed)
             assert atoms is not None
-            start = Centre(atoms, np.full(len(atoms), 1 / len(atoms)))
+            start = Centre(atoms, even_masses(Problem(*self), atoms))
         if start is None or not start.masses.all():
             return None  # Only the full search finds a use for spare atoms.
         return descend(*self, start)
@@ -126,6 +127,8 @@ def update_centre(
     warm: bool,
 ) -> Update:
     """Solve for the barycenter of `members`, and take it if it beats their `old` centre."""
+    if rule.clock.expired and rule.allows(old):
+        return Update(None, old_costs, 0.0, np.inf, None)
     cluster = Cluster.of(collection, members)
     start = old if warm and rule.resumes(old) else None
     to_beat, tol, shortfall = float(cluster.weights @ old_costs), rule.settings.tol, None

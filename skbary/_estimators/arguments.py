@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import issparse
 
 from skbary._estimators.metric import (
     check_names,
@@ -21,6 +22,9 @@ from skbary._measures.numbers import as_floats
 from skbary._measures.reading import Reading, read_one
 from skbary._native.arrays import Floats
 
+#: No grid has so many axes.
+_VOCABULARY_SIZE, _VOCABULARY_DIM = 2**20, 32
+
 
 class Side(NamedTuple):
     """One argument's points and masses in the order given, with those that have no mass."""
@@ -30,8 +34,38 @@ class Side(NamedTuple):
     masses: Floats
 
     def centre(self, cost: Cost) -> Centre:
-        numbers = np.arange(float(len(self.masses)))[:, None]
-        return Centre(self.points if cost.positional else numbers, self.masses)
+        if cost.positional:
+            return Centre(self.points, self.masses)
+        return Centre(np.arange(float(len(self.masses)))[:, None], self.masses)
+
+    def among(self, words: Floats | None) -> "Side":
+        """Give a histogram that was read on the numbers of some `words` their vectors."""
+        if words is None or not self.reading.batch.on_bins:
+            return self
+        batch = replace(self.reading.batch, pool=words)
+        return Side(self.reading._replace(batch=batch), words, self.masses)
+
+    def own_points(self) -> Floats:
+        """Return a copy of the points. Of a vocabulary, only the words in use take up memory."""
+        if _as_vocabulary(self.points, checked=False) is None:
+            return self.points.copy()
+        points = np.zeros(self.points.shape)
+        points[self.masses > 0] = self.points[self.masses > 0]
+        return points
+
+
+def _as_vocabulary(bins: Any, checked: bool = True) -> Floats | None:
+    """Return valid bins that are so many and so long that a copy would outlast a solve."""
+    if type(bins) is not np.ndarray or bins.ndim != 2 or bins.dtype.kind != "f":
+        return None
+    if bins.size < _VOCABULARY_SIZE or bins.shape[1] < _VOCABULARY_DIM:
+        return None
+    with np.errstate(all="ignore"):
+        return (
+            bins
+            if not checked or np.isfinite(bins @ np.ones(bins.shape[1], bins.dtype)).all()
+            else None
+        )
 
 
 def read_pair(
@@ -39,9 +73,13 @@ def read_pair(
 ) -> tuple[Side, Side, Cost]:
     """Read the two distributions of `transport`, and the cost between them."""
     if is_matrix(metric):
-        _refuse_clouds(source, target, as_floats(metric, "metric").shape)
-    first = _read_side(source, "source", bins, metric, price)
-    second = _read_side(target, "target", bins, metric, price)
+        _refuse_clouds(
+            source, target, (metric if issparse(metric) else as_floats(metric, "metric")).shape
+        )
+    words = _as_vocabulary(bins)
+    numbers = bins if words is None else np.arange(len(words))
+    first = _read_side(source, "source", numbers, metric, price).among(words)
+    second = _read_side(target, "target", numbers, metric, price).among(words)
     first, second = _in_space_of(first, second), _in_space_of(second, first)
     names, priced = ("source", "target"), price is not None
     return first, second, _compare(first.reading, second.reading, names, bins, metric, priced)
@@ -92,19 +130,19 @@ def _read_side(sample: Any, name: str, bins: Any, metric: Any, price: float | No
         return Side(reading, batch.pool[:0], masses)
     masses[reading.columns] = batch.masses if price is None else batch.masses * reading.totals[0]
     points = batch.pool if len(batch.pool) == len(masses) else split(sample, name)[0]
-    return Side(reading, np.array(points, order="C"), masses)
+    return Side(reading, points, masses)
 
 
 def read_beside(
-    other: Any, name: str, batch: Batch, bins: Any, metric: Any, names: Names | None = None
-) -> Batch:
+    other: Any, name: str, batch: Batch, bins: Any, metric: Any, names: Names, keep_empty: bool
+) -> Reading:
     """Read the argument `name`, to be compared with `batch`, which came with these `names`."""
-    reading = _read_other(other, name, batch, bins, metric, keep_empty=False)
-    check_names((name, reading.names), ("X", names or {}), metric)
+    reading = _read_other(other, name, batch, bins, metric, keep_empty=keep_empty)
+    check_names((name, reading.names), ("X", names), metric)
     beside = reading.batch
     _check_bins(beside, name, batch)
     cost_between(beside, batch, (name, "X"), metric)
-    return beside
+    return reading
 
 
 def read_both(

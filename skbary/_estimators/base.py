@@ -8,13 +8,19 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skbary._estimators.metric import check_names, is_matrix, read_problem, warn_of_lost_totals
+from skbary._estimators.metric import (
+    as_matrix,
+    check_names,
+    is_matrix,
+    read_problem,
+    warn_of_lost_totals,
+)
 from skbary._geometry.costs import Cost
 from skbary._measures.form import Form, conform
 from skbary._measures.images import is_grid
 from skbary._measures.items import check_container
 from skbary._measures.names import Names, agreed, point_names
-from skbary._measures.numbers import as_floats, is_frame
+from skbary._measures.numbers import is_frame
 from skbary._measures.reading import Reading
 
 #: The layout of a pickled estimator. A new parameter does not change it, as an older pickle takes
@@ -50,7 +56,7 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
             check_container(X)
             bins, self._metric = self.bins, self.metric
             if is_matrix(self.metric):
-                self._metric = as_floats(self.metric, "metric").copy()
+                self._metric = as_matrix(self.metric).copy()
         else:
             check_is_fitted(self)
             form = Form(self._dim, self._n_bins, self._shape)

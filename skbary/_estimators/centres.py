@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
@@ -13,7 +13,7 @@ from skbary._cluster.assignment import assign
 from skbary._cluster.seeding import greedy_seeds, random_seeds
 from skbary._estimators.arguments import read_beside
 from skbary._estimators.base import DistributionEstimator
-from skbary._estimators.metric import public_points
+from skbary._estimators.metric import check_price, priced, public_points
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_choice, check_number, check_weights, n_threads
 from skbary._geometry.costs import Cost
@@ -21,9 +21,21 @@ from skbary._measures.batch import Batch, Centre
 from skbary._measures.measure import Measure
 from skbary._measures.reading import Reading
 from skbary._native.arrays import Bools, Floats, Ints
+from skbary._parallel.monitor import Monitor
 from skbary._parallel.workers import Workers, start_workers
 from skbary._search.collection import Collection
 from skbary._search.pairwise import cost_matrix
+from skbary._transport.unbalanced import Padding
+
+
+class Training(NamedTuple):
+    """What a fit knows besides its samples."""
+
+    bins: Floats | None
+    padding: Padding
+    #: The initial centres, if they were given, padded like the samples.
+    init: Batch | None
+    clock: Monitor
 
 
 class CentreEstimator(
@@ -38,9 +50,13 @@ class CentreEstimator(
     n_support: int | str
     free_support: bool | str
     init: Any
+    unmatched_cost: float | None
     max_iter: int
+    max_time: float | None
     n_jobs: int | None
     verbose: int
+    #: `unmatched_cost`, as it was in `fit`.
+    _price: float | None = None
 
     def predict(self, X: Any) -> Ints:
         """Find each sample's nearest centre.
@@ -68,14 +84,16 @@ class CentreEstimator(
         Returns
         -------
         ndarray of shape (n_samples, n_clusters)
-            W2 under "sqeuclidean", and otherwise the transport cost, which is infinite where
-            `metric` allows no plan.
+            Each pair's `Transport.distance`, such as W2, or ``inf`` where `metric` allows no plan.
         """
         parts = []
         for reading, cost in self._readings(X):
-            centres = Batch.of_clouds(self._atoms, self._masses)
-            with start_workers(Collection.of(reading.batch, cost), self.n_jobs) as workers:
-                parts.append(cost.distances(cost_matrix(workers, centres)))
+            collection, centres, unit = self._facing(reading.batch, reading.totals, cost)
+            with start_workers(collection, self.n_jobs) as workers:
+                costs = cost_matrix(
+                    workers, Batch.of_clouds(*map(list, zip(*centres, strict=True)))
+                )
+            parts.append(cost.distances(unit * costs))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -110,7 +128,30 @@ class CentreEstimator(
 
     def _readings(self, X: Any) -> Iterator[tuple[Reading, Cost]]:
         """Read later input, in consecutive parts."""
-        yield self._read(X, reset=False)
+        yield self._read_samples(X, False)
+
+    def _read_samples(self, X: Any, reset: bool) -> tuple[Reading, Cost]:
+        """Read `X`. Where totals count, an all-zero row is a sample like any other."""
+        self._price = check_price(self.unmatched_cost) if reset else self._price
+        reading, cost = self._read(X, reset, keep_empty=self._price is not None)
+        return reading._replace(empty=reading.empty & (self._price is None)), cost
+
+    def _training(
+        self, batch: Batch, bins: Any, cost: Cost, largest: float, clock: Monitor
+    ) -> Training:
+        """Read `init` beside some samples, and make room for totals up to the `largest`."""
+        given = None
+        if not isinstance(self.init, str):
+            keeps = self._price is not None
+            given = read_beside(self.init, "init", batch, bins, self._metric, self._names, keeps)
+            if len(given.batch) != self.n_clusters:
+                raise ValueError(
+                    f"init holds {len(given.batch)} distributions, but "
+                    f"n_clusters={self.n_clusters}."
+                )
+            largest = max(largest, given.totals.max())
+        padding = Padding.of(priced(cost, self._price), largest, largest)
+        return Training(bins, padding, given and padding.batch(given.batch, given.totals), clock)
 
     def _check_parameters(self) -> None:
         for name in "n_clusters", "max_iter":
@@ -118,6 +159,7 @@ class CentreEstimator(
         check_number("n_support", self.n_support, minimum=1, integer=True, also=("auto",))
         check_number("verbose", self.verbose, minimum=0, integer=True, also=(False, True))
         check_choice("free_support", self.free_support, ("auto", True, False))
+        check_number("max_time", self.max_time, minimum=0, inclusive=False, also=(None,))
         n_threads(self.n_jobs)
         if self.init is None or np.isscalar(self.init) or callable(self.init):
             check_choice("init, unless it holds distributions,", self.init, ("k-means++", "random"))
@@ -126,44 +168,65 @@ class CentreEstimator(
         if n_samples < self.n_clusters:
             raise ValueError(f"n_samples={n_samples} should be >= n_clusters={self.n_clusters}.")
 
-    def _seeds(self, workers: Workers[Collection], bins: Any, rng: np.random.Generator) -> Batch:
+    def _seeds(
+        self, workers: Workers[Collection], training: Training, rng: np.random.Generator
+    ) -> Batch:
         """Return the initial centres of one run."""
         collection = workers.shared
-        if not isinstance(self.init, str):
-            seeds = read_beside(
-                self.init, "init", collection.batch, bins, self._metric, self._names
-            )
-            if len(seeds) != self.n_clusters:
-                raise ValueError(
-                    f"init holds {len(seeds)} distributions, but n_clusters={self.n_clusters}."
-                )
-            return seeds
+        if training.init is not None:
+            return training.init
         if self.init == "random":
             return collection.batch.take(random_seeds(collection.weights, self.n_clusters, rng))
         with progress_bar(self.verbose, "Seeding", self.n_clusters) as bar:
-            return collection.batch.take(greedy_seeds(workers, self.n_clusters, rng, bar.update))
+            seeds = greedy_seeds(workers, self.n_clusters, rng, training.clock, bar.update)
+        return collection.batch.take(seeds)
 
-    def _publish(self, centres: list[Centre], plan: SupportPlan, bins: Any, cost: Cost) -> None:
+    def _publish(self, centres: list[Centre], plan: SupportPlan, training: Training) -> None:
         """Set the attributes that describe the centres."""
-        trimmed = [centre.trimmed() for centre in centres]
+        centres = list(map(training.padding.stripped, centres))
+        trimmed, cost = [centre.trimmed() for centre in centres], training.padding.cost
         self._atoms = [centre.atoms for centre in trimmed]
         self._masses = [centre.masses for centre in trimmed]
-        self.barycenters_ = [Measure(public_points(a, bins, cost), w) for a, w in trimmed]
+        self.barycenters_ = [
+            Measure(public_points(atoms, training.bins, cost), masses, self._price is None)
+            for atoms, masses in trimmed
+        ]
         self.cluster_centers_ = (
             np.array([centre.masses for centre in centres]) if plan.on_bins else self.barycenters_
         )
 
-    def _assign(self, batch: Batch, cost: Cost) -> tuple[Ints, Floats]:
+    def _facing(
+        self, batch: Batch, totals: Floats, cost: Cost, skips: bool = False
+    ) -> tuple[Collection, list[Centre], float]:
+        """Return some samples and the centres as a balanced problem, and its unit of cost."""
+        padding = Padding.of(
+            priced(cost, self._price), totals.max(), max(map(np.sum, self._masses))
+        )
+        centres = list(map(padding.centre, map(Centre, self._atoms, self._masses)))
+        collection = Collection.of(padding.batch(batch, totals), padding.cost, skips=skips)
+        return collection, centres, padding.capacity
+
+    def _assign(self, batch: Batch, totals: Floats, cost: Cost) -> tuple[Ints, Floats]:
         """Return each sample's nearest centre, and the cost to it."""
-        with start_workers(Collection.of(batch, cost, skips=self._skips), self.n_jobs) as workers:
-            labels, costs, *_ = assign(workers, list(map(Centre, self._atoms, self._masses)), None)
-        return labels.astype(np.int32), costs
+        collection, centres, unit = self._facing(batch, totals, cost, self._skips)
+        with start_workers(collection, self.n_jobs) as workers:
+            found = assign(workers, centres, None)
+        return found.labels.astype(np.int32), unit * found.costs
 
     def _label(self, readings: Iterator[tuple[Reading, Cost]]) -> tuple[Ints, Floats, Bools]:
         """Return the labels and costs of all samples, and which of them are all zero."""
-        parts = [(*self._assign(reading.batch, cost), reading.empty) for reading, cost in readings]
+        parts = [(*self._assign(own.batch, own.totals, cost), own.empty) for own, cost in readings]
         labels, costs, empty = map(np.concatenate, zip(*parts, strict=True))
         return labels, costs, empty
+
+    def _warn_if_late(self, late: bool) -> None:
+        if late:
+            warnings.warn(
+                f"The search for centres ran out of time: raise max_time={self.max_time}. Labels "
+                f"and costs are exact for the centres as they are.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
 
     def _warn_of_empty_clusters(self, labels: Ints, n_distinct: int | None) -> None:
         n_found = len(np.unique(labels))

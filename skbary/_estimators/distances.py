@@ -7,14 +7,14 @@ from sklearn.metrics import silhouette_score
 from sklearn.pipeline import Pipeline
 
 from skbary._estimators.arguments import read_both
-from skbary._estimators.metric import check_price
+from skbary._estimators.metric import check_price, check_share, priced
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_number, n_threads
-from skbary._geometry.spare import SpareCost, capacity_for, with_spares
 from skbary._native.arrays import Floats
 from skbary._parallel.workers import start_workers
 from skbary._search.collection import Collection
 from skbary._search.pairwise import cost_matrix
+from skbary._transport.unbalanced import Padding
 
 
 def wasserstein_distances(
@@ -24,6 +24,8 @@ def wasserstein_distances(
     bins: Any = None,
     metric: Any = "sqeuclidean",
     unmatched_cost: float | None = None,
+    matched_share: float | None = None,
+    tol: float = 0.0,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Floats:
@@ -39,13 +41,17 @@ def wasserstein_distances(
     bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
         Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line. "grid" reads
         images, with pixels one unit apart.
-    metric : str, callable or array-like of shape (n_bins_Y, n_bins_X), default="sqeuclidean"
-        The ground cost: a ``cdist`` name, a function of `Y`'s points and `X`'s points, or a matrix
-        whose ``[i, j]`` is the cost between `Y`'s bin ``i`` and `X`'s bin ``j``. A cost of ``inf``
-        forbids that move.
+    metric : str, cost, callable or matrix of shape (n_bins_Y, n_bins_X), default="sqeuclidean"
+        The ground cost, as in `transport`: a function takes `Y`'s points and then `X`'s, and a
+        matrix's ``[i, j]`` is the cost between `Y`'s bin ``i`` and `X`'s bin ``j``.
     unmatched_cost : float, default=None
         The price of each unit of mass that is left unmatched, on either side. Masses are then not
         normalised, and mass moves only where that costs less than twice the price.
+    matched_share : float, default=None
+        The share of each normalised side that moves, at the least cost. It excludes
+        `unmatched_cost`.
+    tol : float, default=0.0
+        Each cost is that of a feasible plan, and proven to be within this share of the best.
     n_jobs : int, default=None
         The number of joblib workers, which are threads unless ``joblib.parallel_config`` says
         otherwise.
@@ -55,8 +61,8 @@ def wasserstein_distances(
     Returns
     -------
     ndarray of shape (len(X), len(Y))
-        W2 under "sqeuclidean", and otherwise the transport cost; ``inf`` where no plan exists. It
-        suits estimators that take ``metric="precomputed"``.
+        Each pair's `Transport.distance`, such as W2, or ``inf`` where no plan exists. It suits
+        estimators that take ``metric="precomputed"``.
 
     Examples
     --------
@@ -67,23 +73,20 @@ def wasserstein_distances(
     """
     n_threads(n_jobs)
     check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
+    check_number("tol", tol, minimum=0)
     price = check_price(unmatched_cost)
+    share = check_share(matched_share, price)
     samples, others, cost = read_both(X, Y, bins, metric, keep_empty=price is not None)
-    batch, centres, capacity = samples.batch, others.batch, 1.0
-    if price is not None:
-        cost, capacity = (
-            SpareCost(cost, price),
-            capacity_for(samples.totals.max(), others.totals.max()),
-        )
-        batch, centres = (with_spares(r.batch, r.totals, capacity)[0] for r in (samples, others))
+    padding = Padding.of(priced(cost, price, share), samples.totals.max(), others.totals.max())
+    batch, centres = (padding.batch(side.batch, side.totals) for side in (samples, others))
     symmetric = Y is None and cost.symmetric
     n_pairs = len(batch) * (len(batch) + 1) // 2 if symmetric else len(batch) * len(centres)
     with (
         progress_bar(verbose, "Distances", n_pairs) as bar,
-        start_workers(Collection.of(batch, cost), n_jobs) as workers,
+        start_workers(Collection.of(batch, padding.cost), n_jobs) as workers,
     ):
-        costs = cost_matrix(workers, centres, symmetric=symmetric, tick=bar.update)
-    costs *= capacity
+        costs = cost_matrix(workers, centres, tol, symmetric=symmetric, tick=bar.update)
+    costs *= padding.capacity
     return cost.distances(costs)
 
 
@@ -117,15 +120,16 @@ def silhouette_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     while isinstance(estimator, Pipeline):
         X = estimator[:-1].transform(X) if len(estimator) > 1 else X
         estimator = estimator[-1]
-    if not all(hasattr(estimator, name) for name in ("predict", "bins", "metric", "n_jobs")):
+    if not all(
+        hasattr(estimator, name) for name in ("predict", "bins", "metric", "unmatched_cost")
+    ):
         raise TypeError(
             f"silhouette_scorer needs a WassersteinKMeans, or a Pipeline that ends in one; got "
             f"{type(estimator).__name__}."
         )
     labels = estimator.predict(X)
-    distances = wasserstein_distances(
-        X, bins=estimator.bins, metric=estimator.metric, n_jobs=estimator.n_jobs
-    )
+    options = {name: getattr(estimator, name) for name in ("unmatched_cost", "n_jobs")}
+    distances = wasserstein_distances(X, bins=estimator._bins, metric=estimator._metric, **options)
     # A silhouette leaves out each sample's distance to itself, which some costs make non-zero.
     np.fill_diagonal(distances, 0.0)
     return float(silhouette_score(distances, labels, metric="precomputed"))

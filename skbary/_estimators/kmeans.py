@@ -9,17 +9,17 @@ from sklearn.utils import check_random_state
 
 from skbary._barycenter.method import has_closed_form
 from skbary._barycenter.settings import Settings
-from skbary._barycenter.support import plan_support
+from skbary._barycenter.support import SupportPlan, plan_support
 from skbary._cluster.lloyd import Run, lloyd
 from skbary._cluster.rule import UpdateRule
 from skbary._cluster.seeding import seed_centres
 from skbary._cluster.update import Shortfall
-from skbary._estimators.centres import CentreEstimator, counted_weights
+from skbary._estimators.centres import CentreEstimator, Training, counted_weights
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_choice, check_number, check_solver
 from skbary._measures.batch import Centre
 from skbary._measures.canonical import merge_duplicates
-from skbary._parallel.monitor import Status
+from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.workers import Workers, start_workers
 from skbary._search.collection import Collection
 
@@ -40,9 +40,12 @@ class WassersteinKMeans(CentreEstimator):
     bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
         Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line, and "grid" says
         that each sample is an image with pixels one unit apart.
-    metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
-        The ground cost: a ``cdist`` name, a function ``(A, B) -> (len(A), len(B))``, or a matrix
-        whose ``[i, j]`` is the cost between a centre's bin ``i`` and a sample's bin ``j``.
+    metric : str, cost, callable or matrix of shape (n_bins, n_bins), default="sqeuclidean"
+        The ground cost, as in `transport`. A function takes a centre's points first, and a
+        matrix has a row for each of its bins.
+    unmatched_cost : float, default=None
+        The price of each unit of mass that is left unmatched, as in `BarycenterEstimator`. Samples
+        then keep their totals, and each centre has the total that is best for it.
     support : {"auto", "bins", "kmeans"} or array-like of shape (m, d), default="auto"
         The centres' atoms: the bins, k-means centres of each cluster's points, or given points.
         "auto" is the bins for histograms and k-means for clouds.
@@ -51,7 +54,7 @@ class WassersteinKMeans(CentreEstimator):
         and on a line with free support as many as the exact barycenter has.
     free_support : bool or "auto", default="auto"
         Whether the atoms move too. "auto" moves them for clouds with ``support="auto"`` under
-        "sqeuclidean", "euclidean" or "cityblock".
+        the three norms, or a cost from `skbary.costs`.
     init : {"k-means++", "random"} or distributions, default="k-means++"
         Greedy k-means++ under the transport cost, samples drawn by weight, or `n_clusters`
         distributions in any form that `X` takes.
@@ -59,6 +62,9 @@ class WassersteinKMeans(CentreEstimator):
         Runs from different seeds, of which the best is kept. "auto" is 10 for "random", else 1.
     max_iter : int, default=100
         The most iterations of one run.
+    max_time : float, default=None
+        Seconds after which `fit` ends its search, with a ``ConvergenceWarning``. One exact
+        labelling may follow.
     tol : float, default=1e-4
         A run ends when the inertia falls by no more than this share of itself. Where exact centres
         take over from quick stand-ins, it is ten times that share, as they take ten times as long.
@@ -90,7 +96,7 @@ class WassersteinKMeans(CentreEstimator):
     n_iter_ : int
         The iterations of the best run.
     barycenters_ : list of Measure
-        The centres, on the atoms that carry mass.
+        The centres, on the atoms that carry mass. Under `unmatched_cost` they keep their totals.
     cluster_centers_ : ndarray of shape (n_clusters, n_bins) or list of Measure
         The centres as histograms if they were solved on the bins, else `barycenters_`.
     n_features_in_ : int
@@ -124,12 +130,14 @@ class WassersteinKMeans(CentreEstimator):
         *,
         bins: Any = None,
         metric: Any = "sqeuclidean",
+        unmatched_cost: float | None = None,
         support: Any = "auto",
         n_support: int | str = "auto",
         free_support: bool | str = "auto",
         init: Any = "k-means++",
         n_init: int | str = "auto",
         max_iter: int = 100,
+        max_time: float | None = None,
         tol: float = 1e-4,
         algorithm: str = "auto",
         solver: Any = "auto",
@@ -143,12 +151,14 @@ class WassersteinKMeans(CentreEstimator):
         self.n_clusters = n_clusters
         self.bins = bins
         self.metric = metric
+        self.unmatched_cost = unmatched_cost
         self.support = support
         self.n_support = n_support
         self.free_support = free_support
         self.init = init
         self.n_init = n_init
         self.max_iter = max_iter
+        self.max_time = max_time
         self.tol = tol
         self.algorithm = algorithm
         self.solver = solver
@@ -178,22 +188,32 @@ class WassersteinKMeans(CentreEstimator):
         """
         with self._fitting():
             self._check_parameters()
-            reading, cost = self._read(X, reset=True)
-            batch = reading.batch
+            clock, (reading, cost) = Monitor(self.max_time), self._read_samples(X, True)
+            batch, totals = reading.batch, reading.totals
             self._check_enough(len(batch))
             weights = counted_weights(sample_weight, reading.empty)
             used, unused = np.flatnonzero(weights), np.flatnonzero(weights == 0)
-            distinct, totals, inverse = merge_duplicates(batch.take(used), weights[used])
-
-            run = self._best_run(
-                Collection.of(distinct, cost, totals, skips=self._skips), reading.bins
+            training = self._training(batch, reading.bins, cost, totals[used].max(), clock)
+            padding, counted = training.padding, batch.take(used)
+            closed_form = not padding.pads and has_closed_form(batch, cost, self.solver)
+            support = self.support, self.n_support, self.free_support
+            plan = plan_support(counted, weights[used], cost, *support, closed_form)
+            distinct, merged, inverse = merge_duplicates(
+                padding.batch(counted, totals[used]), weights[used]
             )
+
+            collection = Collection.of(distinct, padding.cost, merged, skips=self._skips)
+            run = self._best_run(collection, plan.with_spare() if padding.pads else plan, training)
+            self._publish(run.centres, plan, training)
+            self.inertia_, self.n_iter_ = padding.capacity * run.inertia, run.n_iter
             self.labels_ = np.empty(len(batch), dtype=np.int32)
             self.labels_[used] = run.labels[inverse]
             if len(unused):
-                self.labels_[unused] = self._assign(batch.take(unused), cost)[0]
-            self._warn_of_empty_clusters(run.labels, len(distinct))
-            if run.shortfall is not None:
+                self.labels_[unused] = self._assign(batch.take(unused), totals[unused], cost)[0]
+            self._warn_if_late(late := clock.expired)
+            if not late:
+                self._warn_of_empty_clusters(run.labels, len(distinct))
+            if run.shortfall is not None and not late:
                 warnings.warn(self._explain(run.shortfall), ConvergenceWarning, stacklevel=2)
         return self
 
@@ -211,26 +231,21 @@ class WassersteinKMeans(CentreEstimator):
         check_choice("presolve", self.presolve, (True, False))
         check_solver(self.solver)
 
-    def _best_run(self, collection: Collection, bins: Any) -> Run:
-        """Run Lloyd's iteration from each start, and keep the centres of the lowest inertia."""
-        batch, weights, cost = collection.batch, collection.weights, collection.cost
-        support = self.support, self.n_support, self.free_support
-        plan = plan_support(
-            batch, weights, cost, *support, has_closed_form(batch, cost, self.solver)
-        )
+    def _best_run(self, collection: Collection, plan: SupportPlan, training: Training) -> Run:
+        """Run Lloyd's iteration from each start, and return the run of the lowest inertia."""
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         limits = self.solver_tol, self.solver_max_iter
         settings = Settings(self.solver, self.presolve, *limits, n_jumps=0, seed=seed)
-        rule, rng = UpdateRule(plan, settings), np.random.default_rng(seed)
+        rule, rng = UpdateRule(plan, settings, training.clock), np.random.default_rng(seed)
         with start_workers(collection, self.n_jobs) as workers:
             runs = (
-                self._iterate(workers, seed_centres(self._seeds(workers, bins, rng), plan), rule)
-                for _ in range(self._n_runs())
+                self._iterate(
+                    workers, seed_centres(self._seeds(workers, training, rng), plan), rule
+                )
+                for k in range(self._n_runs())
+                if k == 0 or not training.clock.expired
             )
-            best = min(runs, key=lambda run: run.inertia)
-        self._publish(best.centres, plan, bins, cost)
-        self.inertia_, self.n_iter_ = best.inertia, best.n_iter
-        return best
+            return min(runs, key=lambda run: run.inertia)
 
     def _n_runs(self) -> int:
         if isinstance(self.init, str):

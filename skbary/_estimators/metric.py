@@ -5,27 +5,33 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from skbary._estimators.validation import check_number, is_among
 from skbary._geometry.costs import Cost
 from skbary._geometry.metrics import NamedCost, as_forbidden, cost_for
 from skbary._geometry.norms import NORMS
+from skbary._geometry.spare import SpareCost
 from skbary._measures.batch import Batch
 from skbary._measures.flatten import MAX_UNIFORM_BINS
 from skbary._measures.names import Names, agreed, labels_of
 from skbary._measures.numbers import as_floats, as_points
 from skbary._measures.reading import Reading, read
 from skbary._native.arrays import Floats
+from skbary.costs import Euclidean, Sphere
 
-#: The names that ``cdist`` knows in every supported SciPy, without their aliases.
+#: The names that ``cdist`` knows in every supported SciPy, without aliases, and scikit-learn's own.
 METRICS = (
     *("sqeuclidean", "euclidean", "cityblock", "braycurtis", "canberra", "chebyshev"),
     *("correlation", "cosine", "dice", "hamming", "jaccard", "jensenshannon", "minkowski"),
-    *("rogerstanimoto", "russellrao", "sokalsneath", "yule"),
+    *("rogerstanimoto", "russellrao", "sokalsneath", "yule", "haversine"),
 )
 
 #: Metrics that ``cdist`` would fit anew to each block of points, and the argument that fixes each.
 FITTED_METRICS = {"seuclidean": "V=variances", "mahalanobis": "VI=inverse_covariance"}
+
+#: Clouds of fewer points are solved before a grid through them could be found.
+FEW_POINTS = 200
 
 #: All-zero rows that a warning lists.
 MAX_LISTED = 10
@@ -89,13 +95,32 @@ def warn_of_lost_totals(*divisors: float) -> None:
 
 
 def is_matrix(metric: Any) -> bool:
-    return not (callable(metric) or np.isscalar(metric) or metric is None)
+    return not (
+        callable(metric) or np.isscalar(metric) or isinstance(metric, Euclidean | Sphere | None)
+    )
 
 
 def check_price(unmatched_cost: Any) -> float | None:
     """Require None, or a positive and finite price of unmatched mass."""
     check_number("unmatched_cost", unmatched_cost, minimum=0, inclusive=False, also=(None,))
     return None if unmatched_cost is None else float(unmatched_cost)
+
+
+def check_share(matched_share: Any, price: float | None) -> float | None:
+    """Require None, or the share of the mass that is to move. All of it is the same as None."""
+    check_number("matched_share", matched_share, minimum=0, inclusive=False, also=(None,))
+    if matched_share is not None and matched_share > 1:
+        raise ValueError(f"matched_share must be at most 1; got {matched_share!r}.")
+    if matched_share is not None and price is not None:
+        raise ValueError(
+            "matched_share and unmatched_cost both say how much mass moves. Pass only one of them."
+        )
+    return None if matched_share in (None, 1) else float(matched_share)
+
+
+def priced(cost: Cost, price: float | None, share: float | None = None) -> Cost:
+    """Return the cost under which mass may stay unmatched, at a `price` or but for a `share`."""
+    return cost if price is None and share is None else SpareCost(cost, price or 0.0, share)
 
 
 def cost_between(source: Batch, target: Batch, names: tuple[str, str], metric: Any) -> Cost:
@@ -115,15 +140,26 @@ def cost_between(source: Batch, target: Batch, names: tuple[str, str], metric: A
             f"not be comparable. Fix its scale in a callable: metric=functools.partial("
             f"scipy.spatial.distance.cdist, metric={metric!r}, {FITTED_METRICS[metric]})."
         )
-    if not is_among(metric, METRICS):
+    if not (isinstance(metric, Euclidean | Sphere) or is_among(metric, METRICS)):
         raise ValueError(
-            f"metric must be a callable (A, B) -> costs, a matrix of costs between bins, or one "
-            f"of {', '.join(map(repr, METRICS))}; got {metric!r}."
+            f"metric must be a callable (A, B) -> costs, a matrix of costs between bins, a cost "
+            f"from skbary.costs, or one of {', '.join(map(repr, METRICS))}; got {metric!r}."
         )
-    shared = source is target or np.array_equal(source.pool, target.pool)
-    if metric not in NORMS:
-        return NamedCost(str(metric), target.pool if shared and target.on_bins else None)
-    return cost_for(str(metric), target.pool if shared else np.vstack([source.pool, target.pool]))
+    metric = str(metric) if isinstance(metric, str) else metric
+    shared = source.pool is target.pool or np.array_equal(source.pool, target.pool)
+    if isinstance(metric, str) and metric not in (*NORMS, "haversine"):
+        return NamedCost(metric, target.pool if shared and target.on_bins else None)
+    if not target.on_bins and len(source.pool) + len(target.pool) < FEW_POINTS and metric in NORMS:
+        return cost_for(metric)
+    return cost_for(metric, target.pool if shared else np.vstack([source.pool, target.pool]))
+
+
+def as_matrix(metric: Any) -> Any:
+    """Return a matrix of costs as float64, which may share the memory of a dense `metric`."""
+    if not sparse.issparse(metric):
+        return as_floats(metric, "metric")
+    entries = metric.tocoo()  # Duplicates are summed as floats, and stored zeros stay.
+    return sparse.csr_array((as_floats(entries.data, "metric"), entries.coords), metric.shape)
 
 
 def _read_matrix(source: Batch, target: Batch, names: tuple[str, str], metric: Any) -> Cost:
@@ -133,20 +169,27 @@ def _read_matrix(source: Batch, target: Batch, names: tuple[str, str], metric: A
                 f"A matrix as metric needs histograms, but {name} holds point clouds. "
                 f"Pass a metric's name or a callable (A, B) -> costs."
             )
-    matrix, shape = as_floats(metric, "metric"), (len(source.pool), len(target.pool))
+    matrix, shape = as_matrix(metric), (len(source.pool), len(target.pool))
     if matrix.shape != shape:
         other = "" if source is target else f" and {names[1]} has {shape[1]}"
         raise ValueError(
             f"{names[0]} has {shape[0]} bins{other}, so a matrix as metric must have shape "
             f"{shape}, got {matrix.shape}. Under a matrix, a sample is its masses, not its points."
         )
-    if not matrix.min() > -np.inf:
-        i, j = np.argwhere(~(matrix > -np.inf))[0]
+    costs = matrix.data if sparse.issparse(matrix) else matrix
+    if not costs.min(initial=0.0) > -np.inf:
+        bad = int(np.argmin(costs > -np.inf))
+        i, j = (
+            divmod(bad, shape[1]) if costs is matrix else (at[bad] for at in matrix.tocoo().coords)
+        )
         raise ValueError(
             f"Costs must be finite, or inf for a forbidden move, but metric[{i}, {j}] is "
-            f"{matrix[i, j]}."
+            f"{costs.flat[bad]}."
         )
-    return cost_for(as_forbidden(matrix))
+    if costs is matrix:
+        return cost_for(as_forbidden(matrix))
+    matrix.data = as_forbidden(costs)
+    return cost_for(matrix)
 
 
 def public_points(atoms: Floats, bins: Any, cost: Cost) -> Floats:

@@ -1,6 +1,7 @@
 """K-means for distributions, a batch at a time."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any, Self
 
 import numpy as np
@@ -11,16 +12,18 @@ from skbary._cluster.minibatch import Summary, batch_rule, first_step, plan_batc
 from skbary._cluster.passes import Passes, batch_size_for
 from skbary._cluster.reach import NO_PLAN
 from skbary._cluster.rule import UpdateRule
-from skbary._estimators.centres import CentreEstimator, counted_weights
+from skbary._estimators.centres import CentreEstimator, Training, counted_weights
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.source import Source
-from skbary._estimators.validation import check_choice, check_number
+from skbary._estimators.validation import check_choice, check_number, check_weights
 from skbary._geometry.costs import Cost
-from skbary._measures.batch import Centre
+from skbary._measures.batch import Batch, Centre
 from skbary._measures.reading import Reading
-from skbary._native.arrays import Floats, Ints
+from skbary._native.arrays import EPS, Floats, Ints
+from skbary._parallel.monitor import Monitor
 from skbary._parallel.workers import start_workers
 from skbary._search.collection import Collection
+from skbary._solvers.problem import Problem
 
 #: Lloyd's iterations on the first batch. The later steps are short, so a good start matters.
 START_ITER = 15
@@ -40,9 +43,12 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
     bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
         Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line, and "grid" says
         that each sample is an image with pixels one unit apart.
-    metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
-        The ground cost: a ``cdist`` name, a function ``(A, B) -> (len(A), len(B))``, or a matrix
-        whose ``[i, j]`` is the cost between a centre's bin ``i`` and a sample's bin ``j``.
+    metric : str, cost, callable or matrix of shape (n_bins, n_bins), default="sqeuclidean"
+        The ground cost, as in `transport`. A function takes a centre's points first, and a
+        matrix has a row for each of its bins.
+    unmatched_cost : float, default=None
+        The price of each unit of mass that is left unmatched, as in `BarycenterEstimator`. Samples
+        then keep their totals, and each centre has the total that is best for it.
     support : {"auto", "bins", "kmeans"} or array-like of shape (m, d), default="auto"
         The centres' atoms: the bins, k-means centres of each cluster's points, or given points.
         "auto" is the bins for histograms and k-means for clouds.
@@ -51,7 +57,7 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         most 200.
     free_support : bool or "auto", default="auto"
         Whether the atoms move too. "auto" moves them for clouds with ``support="auto"`` under
-        "sqeuclidean", "euclidean" or "cityblock".
+        the three norms, or a cost from `skbary.costs`.
     init : {"k-means++", "random"} or distributions, default="k-means++"
         Greedy k-means++ under the transport cost, samples drawn by weight, or `n_clusters`
         distributions in any form that `X` takes.
@@ -59,6 +65,9 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         The samples in one step of `fit`. "auto" is 1,024, or fewer if the samples are large.
     max_iter : int, default=100
         The most passes of `fit` over the data.
+    max_time : float, default=None
+        Seconds after which a call ends its search, with a ``ConvergenceWarning``. One exact
+        labelling may follow.
     max_no_improvement : int or None, default=10
         `fit` ends after so many steps in which the smoothed cost of the batches did not fall.
         None makes all `max_iter` passes, unless one batch holds the data and its labels stand.
@@ -83,7 +92,7 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
     n_steps_ : int
         The batches so far.
     barycenters_ : list of Measure
-        The centres, on the atoms that carry mass.
+        The centres, on the atoms that carry mass. Under `unmatched_cost` they keep their totals.
     cluster_centers_ : ndarray of shape (n_clusters, n_bins) or list of Measure
         The centres as histograms if they were solved on the bins, else `barycenters_`.
     n_features_in_ : int
@@ -112,12 +121,14 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         *,
         bins: Any = None,
         metric: Any = "sqeuclidean",
+        unmatched_cost: float | None = None,
         support: Any = "auto",
         n_support: int | str = "auto",
         free_support: bool | str = "auto",
         init: Any = "k-means++",
         batch_size: int | str = "auto",
         max_iter: int = 100,
+        max_time: float | None = None,
         max_no_improvement: int | None = 10,
         compute_labels: bool = True,
         n_jobs: int | None = None,
@@ -127,12 +138,14 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         self.n_clusters = n_clusters
         self.bins = bins
         self.metric = metric
+        self.unmatched_cost = unmatched_cost
         self.support = support
         self.n_support = n_support
         self.free_support = free_support
         self.init = init
         self.batch_size = batch_size
         self.max_iter = max_iter
+        self.max_time = max_time
         self.max_no_improvement = max_no_improvement
         self.compute_labels = compute_labels
         self.n_jobs = n_jobs
@@ -158,8 +171,8 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         """
         with self._fitting():
             self._check_parameters()
-            source = Source(X, self._read, reset=True)
-            sizes, empty = source.survey()
+            clock, source = Monitor(self.max_time), Source(X, self._read_samples, reset=True)
+            sizes, empty, totals = source.survey()
             self._check_enough(len(empty))
             weights = counted_weights(sample_weight, empty)
             used = np.flatnonzero(weights)
@@ -167,24 +180,28 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
             size = batch_size_for(sizes[used], self.n_clusters) if isinstance(size, str) else size
             rng = self._new_generator()
             passes = Passes(
-                used, size, self.n_clusters, self.max_iter, self.max_no_improvement, rng
+                weights, size, self.n_clusters, self.max_iter, self.max_no_improvement, rng
             )
 
-            rows = passes.first_batch()
-            first = Collection.of_distinct(*source.take(rows), weights[rows])
-            whole = len(rows) == len(used)
+            rows, counts = passes.first_batch()
+            (batch, cost), whole = source.take(rows), len(rows) == len(used)
+            training = self._training(batch, source.bins, cost, totals[used].max(), clock)
+            self._settle_support(Problem(batch, counts, cost), training)
+            first = _collection(training, batch, totals[rows], counts)
             summary, n_iter = self._start(
-                first, source.bins, self.max_iter if whole else START_ITER, rng
+                first, training, self.max_iter if whole else START_ITER, rng
             )
             self.n_iter_ = self.n_steps_ = n_iter
             if not whole:
-                summary = self._make_passes(source, weights, passes, summary)
-            self._keep(summary, source.bins, first.cost)
+                summary = self._make_passes(source, totals, passes, summary, training)
+            self._keep(summary, training)
+            self._warn_if_late(late := clock.expired)
             if self.compute_labels:
                 self._set_labels(self._with_progress(source, len(weights)), weights)
-                self._warn_of_empty_clusters(
-                    self.labels_[used], len(first.batch) if whole else None
-                )
+                if not late:
+                    self._warn_of_empty_clusters(
+                        self.labels_[used], len(first.batch) if whole else None
+                    )
         return self
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -208,20 +225,22 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         with self._fitting():
             self.__dict__.update(before)
             self._check_parameters()
-            reading, cost = self._read(X, reset=first)
-            weights = counted_weights(sample_weight, reading.empty)
-            used = np.flatnonzero(weights)
-            collection = Collection.of_distinct(reading.batch.take(used), cost, weights[used])
-            if first:
-                self._check_enough(len(weights))
-                summary, _ = self._start(
-                    collection, reading.bins, START_ITER, self._new_generator()
+            clock, (reading, cost) = Monitor(self.max_time), self._read_samples(X, first)
+            weights = check_weights(sample_weight, len(reading.batch), may_be_zero=not first)
+            weights = counted_weights(weights, reading.empty) if first else weights * ~reading.empty
+            if len(used := np.flatnonzero(weights)):
+                problem = Problem(reading.batch.take(used), weights[used], cost)
+                largest = max(
+                    [reading.totals[used].max(), *([] if first else map(np.sum, self._masses))]
                 )
-            else:
-                with start_workers(collection, self.n_jobs) as workers:
-                    summary = take_step(workers, self._summary(), self._rule()).summary
+                training = self._training(reading.batch, reading.bins, cost, largest, clock)
+                if first:
+                    self._check_enough(len(weights) if training.init is None else self.n_clusters)
+                    self._settle_support(problem, training)
+                batch = _collection(training, problem.batch, reading.totals[used], problem.weights)
+                self._keep(self._step(batch, training, first), training)
+                self._warn_if_late(clock.expired)
             self.n_steps_ = 1 if first else self.n_steps_ + 1
-            self._keep(summary, reading.bins, cost)
             for name in "labels_", "inertia_":
                 self.__dict__.pop(name, None)
             if self.compute_labels:
@@ -256,51 +275,71 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         check_choice("compute_labels", self.compute_labels, (True, False))
 
     def _readings(self, X: Any) -> Iterator[tuple[Reading, Cost]]:
-        return Source(X, self._read, reset=False).parts(warn=True)
+        return Source(X, self._read_samples, reset=False).parts(warn=True)
 
     def _new_generator(self) -> np.random.Generator:
         self._seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         return np.random.default_rng(self._seed)
 
-    def _rule(self) -> UpdateRule:
-        return batch_rule(SupportPlan(*self._plan), self._seed)
+    def _rule(self, training: Training) -> UpdateRule:
+        return batch_rule(SupportPlan(*self._plan), self._seed, training.clock)
+
+    def _settle_support(self, problem: Problem, training: Training) -> None:
+        options = self.support, self.n_support, self.free_support
+        # In the order of its fields, which pickles fix.
+        self._plan: tuple[Any, ...] = tuple(plan_batches(problem, training.padding, *options))
 
     def _start(
-        self, collection: Collection, bins: Any, max_iter: int, rng: np.random.Generator
+        self, collection: Collection, training: Training, max_iter: int, rng: np.random.Generator
     ) -> tuple[Summary, int]:
-        """Settle the support, and cluster the first batch. Return that and its iterations."""
-        plan = plan_batches(collection, self.support, self.n_support, self.free_support)
-        self._plan: tuple[Any, ...] = tuple(plan)  # In the order of its fields, which pickles fix.
+        """Cluster the first batch. Return that and its iterations."""
         with start_workers(collection, self.n_jobs) as workers:
-            seeds = self._seeds(workers, bins, rng)
+            seeds = self._seeds(workers, training, rng)
             with progress_bar(self.verbose, "First batch") as bar:
-                return first_step(workers, seeds, self._rule(), max_iter, bar.update)
+                return first_step(workers, seeds, self._rule(training), max_iter, bar.update)
+
+    def _step(self, batch: Collection, training: Training, first: bool) -> Summary:
+        """Return the summary after one more batch of a stream."""
+        if not first:
+            summary = self._summary(training)
+        elif training.init is None or len(batch.batch) >= self.n_clusters:
+            return self._start(batch, training, START_ITER, self._new_generator())[0]
+        else:  # The given centres stand for next to nothing, until samples come for them.
+            weights = np.full(self.n_clusters, EPS * batch.weights.min())
+            given = Collection.of(training.init, batch.cost, weights)
+            summary = self._start(given, training, 1, self._new_generator())[0]
+        with start_workers(batch, self.n_jobs) as workers:
+            return take_step(workers, summary, self._rule(training)).summary
 
     def _make_passes(
-        self, source: Source, weights: Floats, passes: Passes, summary: Summary
+        self, source: Source, totals: Floats, passes: Passes, summary: Summary, training: Training
     ) -> Summary:
         with progress_bar(self.verbose, "Batches") as bar:
-            for rows in passes:
-                collection = Collection.of_distinct(*source.take(rows), weights[rows])
-                with start_workers(collection, self.n_jobs) as workers:
-                    summary = passes.after(take_step(workers, summary, self._rule()), len(rows))
+            for rows, weights in takewhile(lambda _: not training.clock.expired, passes):
+                batch = _collection(training, source.take(rows)[0], totals[rows], weights)
+                with start_workers(batch, self.n_jobs) as workers:
+                    step = take_step(workers, summary, self._rule(training))
+                summary = passes.after(step)
                 bar.set_postfix(mean_cost=f"{passes.smoothed:.5g}", refresh=False)
                 bar.update()
         self.n_iter_, self.n_steps_ = passes.n_iter, passes.n_steps
         return summary
 
-    def _keep(self, summary: Summary, bins: Any, cost: Cost) -> None:
+    def _keep(self, summary: Summary, training: Training) -> None:
         """Store a summary as plain arrays, so that pickles name no private class."""
-        self._centres, self._totals = list(map(tuple, summary.centres)), summary.totals
-        self._publish(summary.centres, self._rule().plan, bins, cost)
+        self._centres = [tuple(training.padding.stripped(centre)) for centre in summary.centres]
+        self._totals = summary.totals
+        self._publish(summary.centres, SupportPlan(*self._plan), training)
 
-    def _summary(self) -> Summary:
+    def _summary(self, training: Training) -> Summary:
         if len(self._centres) != self.n_clusters:
             raise ValueError(
                 f"n_clusters={self.n_clusters}, but the batches so far made {len(self._centres)} "
                 f"clusters. Call fit, or clone the estimator, to start again."
             )
-        return Summary([Centre(*centre) for centre in self._centres], self._totals)
+        return Summary(
+            [training.padding.centre(Centre(*own)) for own in self._centres], self._totals
+        )
 
     def _with_progress(self, source: Source, n_samples: int) -> Iterator[tuple[Reading, Cost]]:
         with progress_bar(self.verbose, "Labels", n_samples) as bar:
@@ -313,3 +352,8 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         self.inertia_ = float(weights @ np.where(weights > 0, costs, 0.0))
         if np.isinf(costs[weights > 0]).any():
             raise ValueError(NO_PLAN)
+
+
+def _collection(training: Training, batch: Batch, totals: Floats, weights: Floats) -> Collection:
+    padding = training.padding
+    return Collection.of_distinct(padding.batch(batch, totals), padding.cost, weights)

@@ -9,7 +9,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skbary._estimators.base import DistributionEstimator
-from skbary._estimators.metric import cost_between
+from skbary._estimators.metric import check_price, cost_between, priced
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_choice, check_number, n_threads
 from skbary._geometry.costs import Cost
@@ -18,6 +18,7 @@ from skbary._native.arrays import Bools, Floats, Ints, offsets_of
 from skbary._parallel.workers import start_workers
 from skbary._search.collection import Collection
 from skbary._search.nearest import Reversed, nearest
+from skbary._transport.unbalanced import Padding
 
 MODES = ("distance", "connectivity")
 
@@ -41,9 +42,14 @@ class WassersteinNeighbors(
     bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
         Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line, and "grid" says
         that each sample is an image with pixels one unit apart.
-    metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
-        The ground cost: a ``cdist`` name, a function of a training sample's points and a query's
-        points, or a matrix whose ``[i, j]`` is the cost between their bins ``i`` and ``j``.
+    metric : str, cost, callable or matrix of shape (n_bins, n_bins), default="sqeuclidean"
+        The ground cost, as in `transport`. A function takes a training sample's points first, and a
+        matrix has a row for each of its bins.
+    unmatched_cost : float, default=None
+        The price of each unit of mass that is left unmatched, as in `BarycenterEstimator`. Samples
+        then keep their totals, and an all-zero row is a sample like any other.
+    radius : float, default=1.0
+        The distance up to which `radius_neighbors` looks.
     mode : {"distance", "connectivity"}, default="distance"
         Whether the graph from `transform` holds distances or ones.
     n_jobs : int, default=None
@@ -80,6 +86,8 @@ class WassersteinNeighbors(
         *,
         bins: Any = None,
         metric: Any = "sqeuclidean",
+        unmatched_cost: float | None = None,
+        radius: float = 1.0,
         mode: str = "distance",
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -87,6 +95,8 @@ class WassersteinNeighbors(
         self.n_neighbors = n_neighbors
         self.bins = bins
         self.metric = metric
+        self.unmatched_cost = unmatched_cost
+        self.radius = radius
         self.mode = mode
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -108,10 +118,12 @@ class WassersteinNeighbors(
         """
         with self._fitting():
             self._check_parameters()
-            reading, cost = self._read(X, reset=True)
-            if reading.empty.all():
+            self._price = check_price(self.unmatched_cost)
+            reading, cost = self._read(X, reset=True, keep_empty=self._price is not None)
+            self._totals, empty = reading.totals, reading.empty & (self._price is None)
+            if empty.all():
                 raise ValueError("X has no distribution to fit: every row is all zero.")
-            self._index(reading.batch, reading.empty, cost)
+            self._index(reading.batch, empty, cost)
             self.n_samples_fit_ = len(reading.batch)
         return self
 
@@ -137,7 +149,7 @@ class WassersteinNeighbors(
         indices : ndarray of shape (n_queries, n_neighbors)
             The neighbours' places among the training samples.
         """
-        distances, indices = self._search(X, n_neighbors)
+        distances, indices = self._nearest(X, n_neighbors)
         return (distances, indices) if return_distance else indices
 
     def kneighbors_graph(
@@ -161,13 +173,72 @@ class WassersteinNeighbors(
             infinite one is left out. Its class follows scikit-learn's ``sparse_interface``.
         """
         check_choice("mode", mode, MODES)
-        distances, indices = self._search(X, n_neighbors)
-        joined = np.isfinite(distances)
-        values = distances[joined] if mode == "distance" else np.ones(joined.sum())
-        parts = values, indices[joined], offsets_of(joined.sum(axis=1))
-        as_array = get_config().get("sparse_interface") == "sparray"
-        shape = len(indices), self.n_samples_fit_
-        return (sparse.csr_array if as_array else sparse.csr_matrix)(parts, shape=shape)
+        return self._graph(*self._nearest(X, n_neighbors), mode)
+
+    def radius_neighbors(
+        self,
+        X: Any = None,
+        radius: float | None = None,
+        return_distance: bool = True,
+        sort_results: bool = False,
+    ) -> Any:
+        """Find the training samples within some distance of each query, the boundary included.
+
+        Parameters
+        ----------
+        X : histograms or point clouds, default=None
+            The queries. None takes each training sample, which is then not its own neighbour.
+        radius : float, default=None
+            The distance, if not the estimator's.
+        return_distance : bool, default=True
+            Whether to return the distances too.
+        sort_results : bool, default=False
+            Accepted as in scikit-learn. The results are sorted either way.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_queries,), of arrays
+            In rising order. Only if `return_distance`.
+        indices : ndarray of shape (n_queries,), of arrays
+            The neighbours' places among the training samples.
+        """
+        check_is_fitted(self)
+        radius = self.radius if radius is None else radius
+        check_number("radius", radius, minimum=0, also=(np.inf,))
+        found = self._search(X, self.n_samples_fit_, float(radius))
+        distances, indices = np.empty((2, len(found)), dtype=object)
+        for k, (near, samples) in enumerate(found):
+            distances[k], indices[k] = near[near < np.inf], samples[near < np.inf]
+        return (distances, indices) if return_distance else indices
+
+    def radius_neighbors_graph(
+        self,
+        X: Any = None,
+        radius: float | None = None,
+        mode: str = "connectivity",
+        sort_results: bool = False,
+    ) -> Any:
+        """Return the neighbours within some distance of each query as a sparse graph.
+
+        Parameters
+        ----------
+        X : histograms or point clouds, default=None
+            The queries. None takes each training sample, which is then not its own neighbour.
+        radius : float, default=None
+            The distance, if not the estimator's.
+        mode : {"connectivity", "distance"}, default="connectivity"
+            Whether the graph holds ones or distances.
+        sort_results : bool, default=False
+            Accepted as in scikit-learn. The rows are sorted either way.
+
+        Returns
+        -------
+        sparse CSR matrix of shape (n_queries, `n_samples_fit_`)
+            As from `kneighbors_graph`.
+        """
+        check_choice("mode", mode, MODES)
+        distances, indices = self.radius_neighbors(X, radius)
+        return self._graph(distances, indices, mode)
 
     def transform(self, X: Any) -> Any:
         """Return the graph that an estimator with ``metric="precomputed"`` takes.
@@ -192,6 +263,7 @@ class WassersteinNeighbors(
 
     def _check_parameters(self) -> None:
         check_number("n_neighbors", self.n_neighbors, minimum=1, integer=True)
+        check_number("radius", self.radius, minimum=0, also=(np.inf,))
         check_choice("mode", self.mode, MODES)
         check_number("verbose", self.verbose, minimum=0, integer=True, also=(False, True))
         n_threads(self.n_jobs)
@@ -202,44 +274,61 @@ class WassersteinNeighbors(
         searched = batch.take(np.flatnonzero(~empty)) if empty.any() else batch
         self._collection = Collection.of(searched, Reversed.of(cost), skips=True)
 
-    def _search(self, X: Any, n_neighbors: int | None) -> tuple[Floats, Ints]:
+    def _graph(self, distances: Any, indices: Any, mode: str) -> Any:
+        """Join each query's row of neighbours, but for those at an infinite distance."""
+        counts = [np.isfinite(row).sum() for row in distances]
+        distances, indices = np.concatenate(distances), np.concatenate(indices)
+        joined = np.isfinite(distances)
+        values = distances[joined] if mode == "distance" else np.ones(joined.sum())
+        as_array = get_config().get("sparse_interface") == "sparray"
+        parts, shape = (
+            (values, indices[joined], offsets_of(counts)),
+            (len(counts), self.n_samples_fit_),
+        )
+        return (sparse.csr_array if as_array else sparse.csr_matrix)(parts, shape=shape)
+
+    def _nearest(self, X: Any, n_neighbors: int | None) -> tuple[Floats, Ints]:
+        """Search the samples that have mass. If they are too few, all-zero rows fill up the end."""
         check_is_fitted(self)
         count = self.n_neighbors if n_neighbors is None else n_neighbors
         check_number("n_neighbors", count, minimum=1, integer=True)
-        queries = None if X is None else self._read(X, reset=False)[0].batch
         if count > self.n_samples_fit_ - (X is None):
             raise ValueError(
                 f"Cannot find n_neighbors={count} among n_samples_fit={self.n_samples_fit_}"
                 + (", as a sample is not its own neighbour." if X is None else ".")
             )
-        if queries is not None or not self._empty.any():
-            return self._nearest(queries, int(count))
-        # All-zero rows are not searched, so they ask as outsiders do.
-        rows = np.flatnonzero(self._empty)
-        own, blank = (self._nearest(part, int(count)) for part in (None, self._batch.take(rows)))
-        # Where such a row has filled up its own list, the next of its kind takes its place.
-        filled = np.isin(blank[1], rows) & (blank[1] >= rows[:, None])
-        blank[1][filled] = rows[rows.searchsorted(blank[1][filled]) + 1]
-        order = np.argsort(np.argsort(self._empty, kind="stable"))
-        return np.vstack([own[0], blank[0]])[order], np.vstack([own[1], blank[1]])[order]
-
-    def _nearest(self, queries: Batch | None, count: int) -> tuple[Floats, Ints]:
-        """Search the samples that have mass. If they are too few, all-zero rows fill up the end."""
-        members, blanks = np.flatnonzero(~self._empty), np.flatnonzero(self._empty)
-        n_queries = len(members if queries is None else queries)
-        n_found = min(count, len(members) - (queries is None))
-        costs, places = np.empty((n_queries, 0)), np.empty((n_queries, 0), dtype=np.int64)
-        if n_found:
-            with (
-                progress_bar(self.verbose, "Neighbours", n_queries) as bar,
-                start_workers(self._collection, self.n_jobs) as workers,
-            ):
-                costs, places = nearest(workers, queries, n_found, bar.update)
-        rest = np.tile(blanks[: count - n_found], (n_queries, 1))
-        distances = self._collection.cost.distances(costs)
-        return np.hstack([distances, np.full(rest.shape, np.inf)]), np.hstack(
-            [members[places], rest]
+        found, blanks = self._search(X, int(count), np.inf), np.flatnonzero(self._empty)
+        distances, indices = (
+            np.full((len(found), count), np.inf),
+            np.empty((len(found), count), np.int64),
         )
+        for k, (near, samples) in enumerate(found):
+            others = blanks[blanks != k] if X is None else blanks
+            distances[k, : len(near)], indices[k] = near, np.append(samples, others)[:count]
+        return distances, indices
+
+    def _search(self, X: Any, count: int, radius: float) -> list[tuple[Floats, Ints]]:
+        """Return the distances and places of each query's `count` nearest within `radius`."""
+        members, queries, totals = np.flatnonzero(~self._empty), self._batch, self._totals
+        selves = np.where(self._empty, -1, np.cumsum(~self._empty) - 1)
+        if X is not None:
+            reading = self._read(X, reset=False, keep_empty=self._price is not None)[0]
+            queries, totals, selves = reading.batch, reading.totals, np.full(len(reading.batch), -1)
+        collection = self._collection
+        padding = Padding.of(priced(collection.cost, self._price), self._totals.max(), totals.max())
+        if padding.pads:
+            samples = padding.batch(self._batch, self._totals)
+            collection = Collection.of(samples, padding.cost, skips=True)
+        cost, unit = padding.cost, padding.capacity
+        with np.errstate(over="ignore"):
+            reach = float(np.float64(radius) ** cost.exponent)
+        with (
+            progress_bar(self.verbose, "Neighbours", len(queries)) as bar,
+            start_workers(collection, self.n_jobs) as workers,
+        ):
+            asking = padding.batch(queries, totals), selves
+            found = nearest(workers, *asking, count, reach / unit, bar.update)
+        return [(cost.distances(unit * near.costs), members[near.samples]) for near in found]
 
     def __getstate__(self) -> dict[str, Any]:
         # Only the samples are stored, as plain arrays. Their sketches are made again on loading.
@@ -253,6 +342,10 @@ class WassersteinNeighbors(
         if "_samples" in state:
             batch = Batch(
                 **{name: _writable(x) for name, x in self.__dict__.pop("_samples").items()}
+            )
+            self._price, self._totals = (
+                state.get("_price"),
+                state.get("_totals", np.ones(len(batch))),
             )
             empty = state.get("_empty", np.zeros(len(batch), dtype=bool))
             self._index(batch, empty, cost_between(batch, batch, ("X", "X"), self._metric))

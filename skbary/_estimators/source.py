@@ -11,7 +11,7 @@ from skbary._estimators.metric import EMPTY_MEANS
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch
 from skbary._measures.reading import Reading
-from skbary._native.arrays import Bools, Ints
+from skbary._native.arrays import Bools, Floats, Ints
 
 #: The stored entries in one part of a pass. Reading takes some 50 bytes for each.
 PART_ENTRIES = 2**20
@@ -34,11 +34,11 @@ class Source:
             self._whole = read(X, reset)
             self.bins = self._whole[0].bins
 
-    def survey(self) -> tuple[Ints, Bools]:
-        """Check all samples. Return their numbers of points, and which of them are all zero."""
-        parts = [(reading.batch.sizes, reading.empty) for reading, _ in self.parts(warn=True)]
-        sizes, empty = map(np.concatenate, zip(*parts, strict=True))
-        return sizes, empty
+    def survey(self) -> tuple[Ints, Bools, Floats]:
+        """Check all samples. Return their sizes, which are all zero, and their totals."""
+        parts = [(own.batch.sizes, own.empty, own.totals) for own, _ in self.parts(warn=True)]
+        sizes, empty, totals = map(np.concatenate, zip(*parts, strict=True))
+        return sizes, empty, totals
 
     def take(self, rows: Ints) -> tuple[Batch, Cost]:
         """Return some samples that have been surveyed, and their cost."""

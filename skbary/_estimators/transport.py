@@ -6,22 +6,30 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from skbary._estimators.arguments import read_pair
-from skbary._estimators.metric import check_price
+from skbary._estimators.metric import check_price, check_share, is_matrix, priced
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_number, n_threads
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.costs import Cost
+from skbary._geometry.metrics import cost_for
+from skbary._measures.batch import Centre
 from skbary._measures.canonical import distinct_rows
 from skbary._measures.measure import Measure
+from skbary._measures.numbers import as_points
 from skbary._native.arrays import EPS, Floats
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor
 from skbary._transport.coupling import couple
+from skbary._transport.extension import extended
 from skbary._transport.result import Plans
 from skbary._transport.sparse.solve import require_pair_memory
+
+#: The named metrics under which a straight line is a shortest path.
+_STRAIGHT = "sqeuclidean", "euclidean", "cityblock", "chebyshev", "minkowski"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +41,8 @@ class Transport:
     cost : float
         The plan's cost, with the price of any unmatched mass.
     distance : float
-        The square root of `cost` under "sqeuclidean", which is W2, and otherwise `cost`.
+        The square root of `cost` under "sqeuclidean", which is W2, the `power`-th root under a cost
+        from `skbary.costs`, and otherwise `cost`.
     plan : scipy.sparse.csr_array of shape (n, m)
         The mass that moves from each of the source's points or bins to each of the target's.
     potentials : tuple of ndarray of shapes (n,) and (m,)
@@ -67,6 +76,8 @@ class Transport:
     # Each side's points, if they have positions, and its unmatched masses, if any may be.
     _points: tuple[Floats, Floats] | None = field(default=None, init=False)
     _unmatched: tuple[Floats, Floats] | None = field(default=None, init=False)
+    # The metric whose shortest paths the mass takes, or None if those are not known.
+    _metric: Any = field(default="sqeuclidean", init=False)
 
     def __repr__(self) -> str:
         n, m = self.plan.shape
@@ -74,7 +85,7 @@ class Transport:
         return f"<Transport: {n:,} to {m:,} points at cost {self.cost:.6g}{gap}>"
 
     def interpolate(self, t: float) -> Measure:
-        """Move each piece of mass part of the way along a straight line to its target.
+        """Move each piece of mass part of the way along the shortest path to its target.
 
         Parameters
         ----------
@@ -90,14 +101,15 @@ class Transport:
         check_number("t", t, minimum=0)
         if t > 1:
             raise ValueError(f"t must be between 0 and 1; got {t!r}.")
-        if self._points is None:
-            raise ValueError(
-                "A cost matrix does not say where the bins are. To interpolate, pass bins too."
+        (x, y), plan = self._positions("interpolate"), self.plan.tocoo()
+        if self._metric is None and 0 < t < 1:
+            warnings.warn(
+                "The mass moves along straight lines, as the shortest paths of this metric are not "
+                "known. For a sphere or periodic axes, use a cost from skbary.costs.",
+                UserWarning,
+                stacklevel=2,
             )
-        (x, y), plan = self._points, self.plan.tocoo()
-        start, end = x[plan.row], y[plan.col]
-        # From the nearer end, so that both ends and any point that stays are exact.
-        points = start + t * (end - start) if t <= 0.5 else end - (1 - t) * (end - start)
+        points = cost_for(self._metric or "sqeuclidean").geodesic(x[plan.row], y[plan.col], t)
         masses = plan.data
         if self._unmatched is not None:
             points = np.concatenate([points, x, y])
@@ -108,6 +120,50 @@ class Transport:
         firsts, ranks = distinct_rows(points)
         return Measure(points[firsts], np.bincount(ranks, masses))
 
+    def apply(self, points: ArrayLike) -> Floats:
+        """Move any points as the plan moves the source.
+
+        A point of the source goes to the mean of its targets, where unmatched mass counts as
+        staying. Other points follow those around them: on a line by interpolation, and elsewhere
+        by an affine map and the moves of their nearest neighbours.
+
+        Parameters
+        ----------
+        points : array-like of shape (k, d), or (k,) on a line
+            The points to move. Each moves the same whichever others come with it.
+
+        Returns
+        -------
+        ndarray of the same shape
+            Where they go.
+
+        Examples
+        --------
+        >>> from skbary import transport
+        >>> transport([[0], [2]], [[10], [20]]).apply([0, 1, 3])
+        array([10., 15., 21.])
+        """
+        (x, y), plan, new = self._positions("move points"), self.plan, as_points(points, "points")
+        if new.shape[1] != x.shape[1]:
+            raise ValueError(
+                f"points has dimension {new.shape[1]}, but the source has dimension {x.shape[1]}. "
+                f"Pass an array of shape (k, {x.shape[1]})."
+            )
+        if self._unmatched is not None:
+            plan = sparse.hstack([plan, sparse.diags_array(self._unmatched[0])])
+            y = np.vstack([y, x])
+        if not plan.nnz:
+            raise ValueError("The source has no mass, so the plan moves no points.")
+        cost = cost_for(self._metric or "sqeuclidean")
+        return extended(plan, x, y, cost, new).reshape(np.shape(points))
+
+    def _positions(self, purpose: str) -> tuple[Floats, Floats]:
+        if self._points is None:
+            raise ValueError(
+                f"A cost matrix does not say where the bins are. To {purpose}, pass bins too."
+            )
+        return self._points
+
 
 def transport(
     source: Any,
@@ -116,6 +172,7 @@ def transport(
     bins: Any = None,
     metric: Any = "sqeuclidean",
     unmatched_cost: float | None = None,
+    matched_share: float | None = None,
     tol: float = 0.0,
     max_time: float | None = None,
     n_jobs: int | None = None,
@@ -135,12 +192,16 @@ def transport(
         Where the mass has to go.
     bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
         Where the bins of histograms are. "grid" reads images, with pixels one unit apart.
-    metric : str, callable or array-like of shape (n, m), default="sqeuclidean"
-        The ground cost: a ``cdist`` name, a function of the source's points and the target's, or a
-        matrix with a row for each bin of the source. A cost of ``inf`` forbids that move.
+    metric : str, cost, callable or matrix of shape (n, m), default="sqeuclidean"
+        The ground cost: a ``cdist`` name or "haversine", a cost from `skbary.costs`, a function of
+        the source's points and the target's, or a matrix with a row for each bin of the source. A
+        cost of ``inf`` forbids that move, as does an entry that a sparse matrix leaves out.
     unmatched_cost : float, default=None
         The price of each unit of mass that is left unmatched, on either side. Masses are then not
         normalised, and mass moves only where that costs less than twice the price.
+    matched_share : float, default=None
+        The share of each normalised side that moves, at the least cost. It excludes
+        `unmatched_cost`.
     tol : float, default=0.0
         The relative gap between the cost and its lower bound at which to stop. 0 asks for an
         optimal vertex.
@@ -170,20 +231,15 @@ def transport(
     check_number("tol", tol, minimum=0)
     check_number("max_time", max_time, minimum=0, inclusive=False, also=(None,))
     check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
-    monitor = Monitor(max_time)
+    monitor, share = Monitor(max_time), check_share(matched_share, price)
     first, second, cost = read_pair(source, target, bins, metric, price)
     sizes = len(first.reading.columns), len(second.reading.columns)
     require_pair_memory(*sizes, first.points.shape[1])
     n, m = len(first.masses), len(second.masses)
     ends = first.centre(cost), second.centre(cost)
-    with progress_bar(verbose, "Transport") as bar, serial_blas():
-        report, priced = (
-            partial(_show, bar) if verbose else None,
-            SpareCost(cost, price) if price else cost,
-        )
-        plans = couple(priced, *ends, tol=tol, monitor=monitor, report=report, n_threads=threads)
-        if report is not None:
-            report(plans.costs[0], plans.lower_bounds[0])
+    options = {"tol": tol, "monitor": monitor, "n_threads": threads}
+    with serial_blas():
+        plans = _couple(priced(cost, price, share), *ends, verbose, options)
     if plans.costs[0] == np.inf:
         raise ValueError(
             "No transport plan exists: every one needs a forbidden move, whose cost is inf. "
@@ -192,8 +248,9 @@ def transport(
             else "The transport cost overflows. Rescale the masses or the costs."
         )
     _warn_unless_converged(plans, monitor, max_time)
-    flows = plans.flows
-    plan = sparse.csr_array((flows.masses, (flows.atoms, flows.rows)), shape=(n, m))
+    flows = plans.flows.select(np.lexsort((plans.flows.rows, plans.flows.atoms)))
+    starts = flows.atoms.searchsorted(np.arange(n + 1))
+    plan = sparse.csr_array((flows.masses, flows.rows, starts), shape=(n, m))
     result = Transport(
         cost=float(plans.costs[0]),
         distance=float(cost.distances(plans.costs)[0]),
@@ -204,11 +261,30 @@ def transport(
         solver=plans.solvers[0],
     )
     if cost.positional or bins is not None:
-        object.__setattr__(result, "_points", (first.points, second.points))
-    if price is not None:
+        object.__setattr__(result, "_points", (first.own_points(), second.own_points()))
+        object.__setattr__(result, "_metric", _geometry_of(metric))
+    if price is not None or share is not None:
         left = _left(first.masses, plan.sum(axis=1)), _left(second.masses, plan.sum(axis=0))
         object.__setattr__(result, "_unmatched", left)
     return result
+
+
+def _couple(cost: Cost, source: Centre, target: Centre, verbose: int, options: Any) -> Plans:
+    if not verbose:  # Even a silent bar takes as long as a small pair.
+        return couple(cost, source, target, **options)
+    with progress_bar(verbose, "Transport") as bar:
+        plans = couple(cost, source, target, report=partial(_show, bar), **options)
+        _show(bar, plans.costs[0], plans.lower_bounds[0])
+    return plans
+
+
+def _geometry_of(metric: Any) -> Any:
+    """Return a metric with the same shortest paths. Who gives a matrix its bins means lines."""
+    if is_matrix(metric) or (isinstance(metric, str) and metric in _STRAIGHT):
+        return "sqeuclidean"
+    return (
+        None if callable(metric) or (isinstance(metric, str) and metric != "haversine") else metric
+    )
 
 
 def _show(bar: Any, cost: float, bound: float) -> None:

@@ -58,8 +58,8 @@ def check_solver(solver: Any) -> None:
         )
 
 
-def check_weights(sample_weight: Any, n: int) -> Floats:
-    """Return a new array of `n` finite, non-negative weights, not all zero and not normalised."""
+def check_weights(sample_weight: Any, n: int, may_be_zero: bool = False) -> Floats:
+    """Return a new array of `n` finite, non-negative weights, which are not normalised."""
     weights = as_floats(1.0 if sample_weight is None else sample_weight, "sample_weight")
     weights = np.full(n, weights) if weights.ndim == 0 else weights.copy()
     if weights.shape != (n,):
@@ -70,7 +70,7 @@ def check_weights(sample_weight: Any, n: int) -> Floats:
         raise ValueError(
             f"sample_weight must be finite and non-negative, but sample {t} has {weights[t]}."
         )
-    if not weights.any():
+    if not (may_be_zero or weights.any()):
         raise ValueError("Every sample weight is zero: at least one must be positive.")
     return weights
 

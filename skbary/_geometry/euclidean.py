@@ -22,6 +22,10 @@ class EuclideanCost(GeodesicCost):
     #: One for all axes or one for each, and infinite where an axis does not repeat.
     period: float | tuple[float, ...]
 
+    @property
+    def is_flat(self) -> bool:
+        return bool(np.isinf(self.period).all())
+
     def periods(self, dim: int) -> Floats:
         if isinstance(self.period, tuple) and len(self.period) != dim:
             raise ValueError(

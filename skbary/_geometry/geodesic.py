@@ -24,6 +24,11 @@ class GeodesicCost(SearchedCost):
     def centroid(self) -> Centroid:
         return "descent"
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether all geodesics are straight lines."""
+        return False
+
     @abstractmethod
     def placed(self, points: Floats) -> Floats:
         """Return the coordinates that `lengths` takes, in which neighbours are mostly near."""

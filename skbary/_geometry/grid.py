@@ -10,8 +10,9 @@ import numpy as np
 from skbary._geometry.norms import NormCost
 from skbary._geometry.transform import Cheapest, CTransform, shortlist, shortlists
 from skbary._measures.batch import Batch
-from skbary._native.arrays import Floats, Ints, offsets_of
+from skbary._native.arrays import LANES, Floats, Ints, offsets_of, padded
 from skbary._native.jit import helper, kernel
+from skbary._native.lanes import if_less, load, maximum, minimum, splat, store
 
 #: Points that fill less than this share of the grid through them are a cloud.
 _LEAST_FILL = 1 / 16
@@ -19,6 +20,8 @@ _LEAST_FILL = 1 / 16
 _ENTRIES_PER_CELL = 25
 #: The cells around the cheapest that are looked at, for each place on a list.
 _WINDOW = 3
+#: The most ticks of an axis along which every source is tried.
+_SCANNED = 96
 
 
 class Grid(NamedTuple):
@@ -102,6 +105,7 @@ class _Scratch(NamedTuple):
     vertices: Floats
     crossings: Floats
     places: Ints
+    lanes: Floats
 
 
 class GridTransform:
@@ -126,7 +130,8 @@ class GridTransform:
             _Field(np.empty(n), np.empty(n, dtype=np.int64)) for n in (size, size, longest)
         )
         places = np.empty((2, len(grid.shape)), dtype=np.int64)
-        scratch = _Scratch(given, field, envelope, np.empty(longest), np.empty(longest), places)
+        vertices, crossings = np.zeros((2, padded(longest)))
+        scratch = _Scratch(given, field, envelope, vertices, crossings, places, np.empty(2 * LANES))
         values, lists = np.empty(n_ends), shortlists(n_ends, count)
         window = _window(grid.shape, _WINDOW * count if count > 1 else 1)
         square = self._cost.power == 2
@@ -188,6 +193,29 @@ def _envelope(grid: Grid, axis: int, at: int, stride: int, square: bool, s: _Scr
 
 
 @helper
+def _scan(grid: Grid, axis: int, at: int, stride: int, square: bool, s: _Scratch) -> None:
+    """Do as `_envelope` does by trying every source, which on a short line is faster in lanes."""
+    ticks, first, n = grid.ticks, grid.starts[axis], grid.starts[axis + 1] - grid.starts[axis]
+    heights, count = s.envelope.values, np.uint64(0)
+    for q in range(n):
+        cell = np.uint64(at + q * stride)
+        heights[count], s.envelope.sources[count] = s.field.values[cell], s.field.sources[cell]
+        s.crossings[np.uint64(q)] = s.vertices[count] = ticks[np.uint64(first + q)]
+        count += np.uint64(heights[count] < np.inf)
+    for p in range(0, n if count else 0, LANES):
+        x, lowest, best = load(s.crossings, p), splat(np.inf), splat(0.0)
+        for k in range(count):
+            apart = x - s.vertices[k]
+            found = (apart * apart if square else maximum(apart, 0.0 - apart)) + heights[k]
+            lowest, best = minimum(found, lowest), if_less(found, lowest, k, best)
+        store(s.lanes, 0, lowest)
+        store(s.lanes, LANES, best)
+        for lane in range(min(LANES, n - p)):
+            cell, source = np.uint64(at + (p + lane) * stride), np.uint64(s.lanes[LANES + lane])
+            s.field.values[cell], s.field.sources[cell] = s.lanes[lane], s.envelope.sources[source]
+
+
+@helper
 def _list_window(
     grid: Grid, square: bool, window: Ints, s: _Scratch, keys: Floats, lists: Ints, end: int
 ) -> None:
@@ -241,7 +269,10 @@ def _transform(
             span = stride * (grid.starts[axis + 1] - grid.starts[axis])
             for corner in range(0, size, span):
                 for at in range(corner, corner + stride):
-                    _envelope(grid, axis, at, stride, square, s)
+                    if span <= _SCANNED * stride:
+                        _scan(grid, axis, at, stride, square, s)
+                    else:
+                        _envelope(grid, axis, at, stride, square, s)
             stride = span
         turns = target.offsets[t] // len(target.cells) * len(target.cells)
         for end in range(target.offsets[t], target.offsets[t + 1]):

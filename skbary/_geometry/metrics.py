@@ -21,6 +21,9 @@ from skbary.costs import Euclidean, Sphere
 #: Sums of larger costs overflow, so they stand for infinity, as after ``np.nan_to_num``.
 _FORBIDDING = 1e305
 
+#: Under these metrics, rounding leaves up to so much between a point and itself.
+_ROUNDED_ZEROS, _ROUNDED_ZERO = ("cosine", "correlation", "jensenshannon"), 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class NamedCost(Cost):
@@ -39,7 +42,11 @@ class NamedCost(Cost):
         return self.name != "dice"  # SciPy takes its coordinates for probabilities.
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
-        return np.asarray(cdist(points, atoms, self.name))
+        costs: Floats = cdist(points, atoms, self.name)
+        if self.name in _ROUNDED_ZEROS:
+            rows, columns = np.nonzero((costs > 0) & (costs < _ROUNDED_ZERO))
+            costs[rows, columns] *= (points[rows] != atoms[columns]).any(axis=1)
+        return costs
 
     def _advice(self, point: Floats, atom: Floats) -> str:
         for end in point, atom:

@@ -35,6 +35,10 @@ def with_spare(centre: Centre, capacity: float) -> Centre:
     return Centre(add_spare(centre.atoms), masses / capacity)
 
 
+def without_spare(centre: Centre, capacity: float) -> Centre:
+    return Centre(np.ascontiguousarray(centre.atoms[:-1, :-1]), capacity * centre.masses[:-1])
+
+
 def with_spares(batch: Batch, totals: Floats, capacity: float) -> tuple[Batch, Ints]:
     """Give each sample its total, and a last row that fills it up, in units of `capacity`.
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._geometry.costs import Cost
+from skbary._geometry.sparse import SparseCost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._native.memory import require_memory
@@ -27,7 +28,7 @@ QUERY_WORK, UNSKIPPED = 3e5, 0.02
 
 
 class Neighbours(NamedTuple):
-    """Samples by rising cost and then by number, in the last axis."""
+    """Samples by rising cost, and then by number."""
 
     costs: Floats
     samples: Ints
@@ -51,6 +52,8 @@ class Reversed(Cost):
 
     @classmethod
     def of(cls, cost: Cost) -> Cost:
+        if isinstance(cost, SparseCost):
+            return SparseCost(cost.matrix.T.tocsr())
         return cost if cost.symmetric else cls(cost)
 
     @property
@@ -70,61 +73,70 @@ class Reversed(Cost):
 
 def nearest(
     workers: Workers[Collection],
-    queries: Batch | None,
+    queries: Batch,
+    selves: Ints,
     count: int,
-    tick: Callable[[int], object] = lambda n_queries: None,
-) -> Neighbours:
-    """Find each query's `count` nearest samples. Without queries, find each sample's others."""
-    collection = workers.shared
-    sizes = (collection.batch if queries is None else queries).sizes
-    what = f"Listing {count:,} neighbours for each of {len(sizes):,} queries"
+    reach: float,
+    tick: Callable[[int], object],
+) -> list[Neighbours]:
+    """Find each query's `count` nearest samples among those that cost at most `reach`.
+
+    A query is no neighbour of the sample that `selves` gives for it, if that is not −1.
+    """
+    collection, sizes = workers.shared, queries.sizes
+    listed = count if reach == np.inf else 1
+    what = f"Listing {listed:,} neighbours for each of {len(sizes):,} queries"
     # Costs and indices, in parts and joined.
-    require_memory(4 * 8 * count * len(sizes), what, "Ask for fewer, or query in batches.")
-    n_pairs = 2 * count + UNSKIPPED * len(collection.batch)
+    require_memory(4 * 8 * listed * len(sizes), what, "Ask for fewer, or query in batches.")
+    n_pairs = 2 * listed + UNSKIPPED * len(collection.batch)
     loads = n_pairs * collection.pair_work(sizes)
     # A small query is mostly Python, which threads cannot share.
     work = float(loads.sum()) + (0.0 if workers.local else QUERY_WORK * len(sizes))
     runs, parts = workers.batches(loads, work), []
     for first in range(0, len(runs), 4 * workers.count):  # Rounds move the progress bar.
         group = runs[first : first + 4 * workers.count]
-        tasks = [(run, None if queries is None else queries.take(run), count) for run in group]
+        tasks = [(queries.take(run), selves[run], count, reach) for run in group]
         parts += workers.map(_search_run, tasks, work * len(group) / len(runs))
         tick(sum(map(len, group)))
-    return Neighbours(*map(np.concatenate, zip(*parts, strict=True)))
+    return [found for part in parts for found in part]
 
 
-def _search_run(collection: Collection, run: Ints, queries: Batch | None, count: int) -> Neighbours:
-    everyone, found = np.arange(len(collection.batch)), []
+def _search_run(
+    collection: Collection, queries: Batch, selves: Ints, count: int, reach: float
+) -> list[Neighbours]:
+    everyone = np.arange(len(collection.batch))
     if isinstance(collection.floor, ProductFloor):
-        asking = collection.batch.take(run) if queries is None else queries
-        collection = replace(collection, floor=collection.floor.sharing(asking))
-    for at, own in enumerate(run):
-        if queries is None:
-            query, samples = collection.batch.sample(own), np.delete(everyone, own)
-        else:
-            query, samples = queries.sample(at), everyone
-        found.append(_search(collection, Probe.of(collection, Centre(*query)), samples, count))
-    return Neighbours(*map(np.array, zip(*found, strict=True)))
+        collection = replace(collection, floor=collection.floor.sharing(queries))
+    probes = (Probe.of(collection, Centre(*queries.sample(t))) for t in range(len(queries)))
+    return [
+        _search(collection, probe, everyone[everyone != own], count, reach)
+        for probe, own in zip(probes, selves, strict=True)
+    ]
 
 
-def _search(collection: Collection, probe: Probe, samples: Ints, count: int) -> Neighbours:
+def _search(
+    collection: Collection, probe: Probe, samples: Ints, count: int, reach: float
+) -> Neighbours:
     """Take the samples by their sketch bounds, until none is left that could be near enough."""
-    floors = probe.floors(collection, samples)
-    best, goal, size = Neighbours(np.zeros(0), samples[:0]), np.full(1, np.inf), FIRST_LOOK * count
-    while len(samples):
+    floors, size = probe.floors(collection, samples), min(FIRST_LOOK * count, MOST_AT_ONCE)
+    best, goal = Neighbours(np.zeros(0), samples[:0]), beyond(np.full(1, reach))
+    while (left := floors <= collection.cost.distances(goal)).any():
+        samples, floors = samples[left], floors[left]
         chosen = (
             floors.argpartition(size)[:size] if size < len(samples) else np.arange(len(samples))
         )
-        group = samples[chosen]
+        group, samples, floors = (
+            samples[chosen],
+            np.delete(samples, chosen),
+            np.delete(floors, chosen),
+        )
         bounds = probe.bounds(collection, group, np.repeat(goal, len(group)))
         lower = np.full(len(group), -np.inf) if bounds is None else bounds.values
-        queue, step = lower.argsort(), len(group) if bounds is None else count
+        queue, step, size = lower.argsort(), len(group) if bounds is None else count, MOST_AT_ONCE
         while len(queue := queue[lower[queue] <= goal]):
             solved, queue = group[queue[:step]], queue[step:]
             # A cold start gives the costs of `wasserstein_distances`, and few pairs get this far.
             best = best.joined(collection.costs(probe.centre, solved), solved, count)
-            goal = beyond(best.costs[-1:])
-        left = floors <= collection.cost.distances(goal)
-        left[chosen] = False
-        samples, floors, size = samples[left], floors[left], MOST_AT_ONCE
-    return best
+            goal = np.minimum(goal, beyond(best.costs[-1:])) if len(best.costs) == count else goal
+    within = best.costs <= reach + TIE * abs(reach)
+    return Neighbours(best.costs[within], best.samples[within])

@@ -10,8 +10,8 @@ from skbary._geometry.costs import Cost
 from skbary._geometry.spare import SpareCost
 from skbary._geometry.transform import BLOCK_ENTRIES
 from skbary._measures.batch import Batch, Centre
-from skbary._native.arrays import Floats
-from skbary._transport.result import Plans, Want
+from skbary._native.arrays import Floats, Ints
+from skbary._transport.result import NO_FLOWS, Plans, Want
 from skbary._transport.solve import solve_pairs
 from skbary._transport.unbalanced import solve_unbalanced
 
@@ -21,14 +21,13 @@ _EMPTY_BINS = 16
 
 def couple(cost: Cost, source: Centre, target: Centre, **options: Any) -> Plans:
     """Transport between two measures, of which the source's points are the atoms."""
-    # A measure without any mass keeps one point, to which nothing moves.
-    atoms, rows = (
-        np.flatnonzero(side.masses >= min(side.masses.max(), 5e-324)) for side in (source, target)
-    )
-    centre, points = Centre(source.atoms[atoms], source.masses[atoms]), target.atoms[rows]
+    atoms, rows = source.masses.nonzero()[0], target.masses.nonzero()[0]
+    if not (len(atoms) and len(rows)):
+        return _unmatched(cost, source, target)
+    centre, points = Centre(_chosen(source, atoms), source.masses[atoms]), _chosen(target, rows)
     if isinstance(cost, SpareCost):
         total = target.masses.sum(keepdims=True)
-        sample = Batch.of_clouds([points], [target.masses[rows] / (total[0] or 1.0)])
+        sample = Batch.of_clouds([points], [target.masses[rows] / total])
         plans = solve_unbalanced(sample, total, cost, centre, Want.PROOF, **options)
     else:
         sample = Batch.of_clouds([points], [target.masses[rows]])
@@ -44,6 +43,21 @@ def couple(cost: Cost, source: Centre, target: Centre, **options: Any) -> Plans:
     return plans._replace(flows=flows, potentials=f[None], row_potentials=g)
 
 
+def _chosen(side: Centre, places: Ints) -> Floats:
+    return np.asarray(side.atoms.take(places, axis=0), dtype=np.float64)
+
+
+def _unmatched(cost: Cost, source: Centre, target: Centre) -> Plans:
+    """Return the plan where one side has no mass, so that all of the other pays the price."""
+    assert isinstance(cost, SpareCost)
+    f, g = (
+        np.full(len(s.masses), cost.price if s.masses.any() else -cost.price)
+        for s in (source, target)
+    )
+    paid = cost.price * (source.masses.sum(keepdims=True) + target.masses.sum())
+    return Plans(NO_FLOWS, f[None], g, paid, paid, np.ones(1, dtype=bool), ("dense",))
+
+
 def _price_empty_bins(cost: Cost, source: Centre, target: Centre, f: Floats, g: Floats) -> None:
     """Give the points without mass feasible potentials: the highest, if those are soon found."""
     base, price = (
@@ -55,6 +69,9 @@ def _price_empty_bins(cost: Cost, source: Centre, target: Centre, f: Floats, g: 
     linear = base.pricing(source.atoms.shape[1]) == "linear"
     if len(f) * len(g) > BLOCK_ENTRIES * (64 if few else 1) and not (few and linear):
         return
+    source, target = (
+        side._replace(atoms=_chosen(side, np.arange(len(side.masses)))) for side in (source, target)
+    )
     with suppress(ValueError):  # The cost need not be defined for empty bins.
         if in_g.any() and not in_f.all():
             sample = Batch.of_clouds([target.atoms[in_g]], [target.masses[in_g]])

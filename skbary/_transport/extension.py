@@ -3,9 +3,13 @@
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import diags_array
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils import gen_batches
 
+from skbary._geometry.costs import Cost
+from skbary._geometry.geodesic import GeodesicCost
+from skbary._measures.batch import Batch
 from skbary._measures.canonical import distinct_rows
 from skbary._native.arrays import Floats, Ints
 
@@ -55,6 +59,19 @@ class PlanMap(NamedTuple):
         for rows in gen_batches(len(points), max(CHUNK // len(moving), 1)):
             moved[rows] = np.where(moving, field.move(points[rows]), points[rows])
         return moved
+
+
+def extended(plan: Any, sources: Floats, targets: Floats, cost: Cost, points: Floats) -> Floats:
+    """Move `points` as a plan moves its sources. In a curved space they follow the nearest one."""
+    if not isinstance(cost, GeodesicCost) or cost.is_flat:
+        return PlanMap.of(plan, sources, targets).apply(points)
+    moves = plan.tocoo()
+    starts = sources[moves.row]
+    known = PlanMap.of(diags_array(moves.data), starts, cost.offsets(starts, targets[moves.col]))
+    queries = Batch.of_clouds([points], [np.ones(len(points))])
+    zeros = np.zeros((1, len(known.sources)))
+    nearest = cost.c_transform(queries, known.sources).to_rows(zeros, 1).places[:, 0]
+    return cost.shifted(points, known.destinations[nearest])
 
 
 class _Field:

@@ -1,10 +1,11 @@
 """Pairs in which some mass stays unmatched: a dummy point is added to each side, and stripped."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbary._geometry.spare import SpareCost, with_spare, with_spares
+from skbary._geometry.costs import Cost
+from skbary._geometry.spare import SpareCost, with_spare, with_spares, without_spare
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats
 from skbary._transport.result import Plans, Want, joined
@@ -12,6 +13,36 @@ from skbary._transport.solve import solve_pairs
 
 #: Samples share a capacity if their own differ by less than this power of two.
 _CAPACITY_BITS = 8
+
+
+class Padding(NamedTuple):
+    """How measures of any totals are made balanced, for many solves. Under other costs they are.
+
+    Transport costs between them come in units of the `capacity`.
+    """
+
+    cost: Cost
+    capacity: float
+
+    @classmethod
+    def of(cls, cost: Cost, first: float, second: float) -> "Padding":
+        """Make room for the largest totals of two sides."""
+        return cls(cost, cost.capacity(first, second) if isinstance(cost, SpareCost) else 1.0)
+
+    @property
+    def pads(self) -> bool:
+        return isinstance(self.cost, SpareCost)
+
+    def batch(self, batch: Batch, totals: Floats) -> Batch:
+        if isinstance(self.cost, SpareCost) and self.cost.share is not None:
+            totals = np.ones(len(batch))
+        return with_spares(batch, totals, self.capacity)[0] if self.pads else batch
+
+    def centre(self, centre: Centre) -> Centre:
+        return with_spare(centre, self.capacity) if self.pads else centre
+
+    def stripped(self, centre: Centre) -> Centre:
+        return without_spare(centre, self.capacity) if self.pads else centre
 
 
 def solve_unbalanced(

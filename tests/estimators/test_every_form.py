@@ -26,6 +26,7 @@ from skbary import (
     MiniBatchWassersteinKMeans,
     WassersteinKMeans,
     WassersteinNeighbors,
+    WassersteinRegressor,
     from_histograms,
     from_images,
     from_samples,
@@ -47,14 +48,21 @@ def silhouette(X, bins, plain):
     return silhouette_scorer(WassersteinKMeans(2, bins=bins, random_state=0).fit(plain), X)
 
 
+def regression(X, bins, plain):
+    features = np.arange(4.0)[:, None]
+    return WassersteinRegressor(bins=bins, random_state=0).fit(features, X).score(features, plain)
+
+
 #: Each takes the samples in some form, their bins, and the same samples as a plain array.
 FUNCTIONS = {
     "wasserstein_distances X": lambda X, bins, plain: wasserstein_distances(X, plain, bins=bins),
     "wasserstein_distances Y": lambda X, bins, plain: wasserstein_distances(plain, X, bins=bins),
     "silhouette_scorer": silhouette,
+    "WassersteinRegressor y": regression,
 }
 #: These take one sample, a long table or a file, and have tests of their own below or elsewhere.
 OTHERS = {"transport", "Transport", "Measure", "grid", "read_d2", "write_d2", "from_frame"}
+OTHERS |= {"BarycenterAligner", "to_histograms"}
 CONVERTERS = {"from_histograms", "from_images", "from_samples"}
 
 
@@ -202,6 +210,15 @@ def test_a_converter_reads_each_item_of_an_iterator_as_it_comes(kind):
     assert CONVERT[kind](map(xr.DataArray, reusing(X)), bins) == CONVERT[kind](X, bins)
     points, masses = draw("clouds", seed=0)[0], np.arange(1, 13).reshape(4, 3)
     assert from_samples(points, reusing(masses)) == from_samples(points, masses)
+
+
+@pytest.mark.parametrize(
+    "form", ["fortran", "objects", "nested lists", "xarray", "pandas", "polars"]
+)
+def test_the_aligner_takes_a_table_of_every_form(form):
+    X, groups = draw("histograms", seed=0)[0][:, :2], [0, 0, 1, 1]
+    found = skbary.BarycenterAligner().fit_transform(FORMS["histograms"][form](X), groups=groups)
+    assert_allclose(found, skbary.BarycenterAligner().fit_transform(X, groups=groups))
 
 
 def with_column(values):

@@ -249,3 +249,29 @@ def test_mass_that_crosses_between_very_distant_clumps_keeps_the_digits_within_t
     x, y = (np.vstack([z[0], z[1] + [2**27, 0], [[end, 0]]]) for z, end in ((x, 0), (y, 2**27)))
     masses = np.r_[np.ones(120), 120 * 2.0**-44]
     assert_allclose(transport((x, masses), (y, masses)).cost, within + 2**10, rtol=1e-7)
+
+
+def test_apply_extends_the_plan_to_new_points():
+    x, new = np.random.default_rng(0).normal(size=(2, 30, 3))
+    assert_allclose(transport(x, 2 * x[::-1]).apply(x), 2 * x)
+    assert_allclose(transport(x, x + 5).apply(new), new + 5)
+    partly = transport([[0], [50]], [[1]], unmatched_cost=2)
+    assert_allclose(partly.apply([0, 50]), [1, 50])
+    with pytest.raises(ValueError, match="dimension 3, but the source has dimension 1"):
+        partly.apply(new)
+    with pytest.raises(ValueError, match="does not say where"):
+        transport([1], [1], metric=[[1]]).apply([0])
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_texts_are_solved_on_their_own_words(dtype):
+    rng = np.random.default_rng(0)
+    words, texts = rng.normal(size=(20_000, 64)).astype(dtype), np.zeros((2, 20_000))
+    texts[0, :25], texts[1, -25:] = 1, 1
+    costs = cdist(words[:25], words[-25:], "sqeuclidean")
+    result, middle = transport(*texts, bins=words), words[:25].mean() / 2 + words[-25:].mean() / 2
+    words[:] = np.nan
+    assert_allclose(result.cost, linear_program(np.full(25, 0.04), np.full(25, 0.04), costs))
+    assert result.interpolate(0.5).points.mean() == pytest.approx(middle, abs=1e-6)
+    with pytest.raises(ValueError, match="bins must not hold NaN"):
+        transport(*texts, bins=words)
