@@ -16,8 +16,8 @@ from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._search.floor import ProductFloor, floor_of
-from skbary._search.gibbs import GridGibbs, Layout, axes_pay
 from skbary._solvers.entropic import Projections
+from skbary._solvers.gibbs import GridGibbs, Layout, axes_pay
 
 #: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
 #: eighth, the kernel's entries leave the range of floats.
@@ -59,6 +59,7 @@ class GridProjections(Projections):
         gibbs, cells = GridGibbs(self.layout, self.blur), self.layout.atoms[self.kept]
         for _ in range(n_steps):
             log_masses = gibbs.project(self.histograms, self.weights, cells, relaxation, self.logs)
+            self.logs += relaxation * log_masses
         masses = np.exp2(log_masses - log_masses.max())
         self.masses = masses / masses.sum()
 

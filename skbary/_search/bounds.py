@@ -14,8 +14,8 @@ from skbary._geometry.costs import Cost
 from skbary._geometry.transform import CTransform
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import EPS, Floats, Ints, aligned_zeros, pad, padded
-from skbary._search.gibbs import GridGibbs, Layout, axes_pay
 from skbary._search.sinkhorn import MAX_STAGES, SHARPNESS, STEPS, Scratch, bound_samples
+from skbary._solvers.gibbs import GridGibbs, Layout, axes_pay
 from skbary._transport.sparse.solve import require_pair_memory
 
 #: On a grid, the first blur is the cost of a move over this share of the diagonal.

@@ -54,9 +54,15 @@ class Plans(NamedTuple):
         potentials = self.potentials[samples] if self.potentials.size else self.potentials
         if len(self.flows.rows) == 0:
             return Plans(potentials=potentials)
+        flows = self.flows
+        if len(samples) == 1:  # The arcs of one sample lie together, and are soon found.
+            start, stop = batch.offsets[samples[0] : samples[0] + 2]
+            flows = flows.select(slice(*flows.rows.searchsorted([start, stop])))
+            flows = flows.select((start <= flows.rows) & (flows.rows < stop))
+            return Plans(flows._replace(rows=flows.rows - start), potentials)
         places, rows = np.full(len(batch.index), -1), batch.rows_of(samples)
         places[rows] = np.arange(len(rows))
-        flows = self.flows._replace(rows=places[self.flows.rows])
+        flows = flows._replace(rows=places[flows.rows])
         return Plans(flows.select(flows.rows >= 0), potentials)
 
 

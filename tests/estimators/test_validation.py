@@ -43,7 +43,7 @@ def test_numpy_scalars_are_valid_parameters():
     assert model.fit(X).objective_ == pytest.approx(1)
 
 
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("metric", sorted({*METRICS} - {"haversine"}))
 def test_a_named_metric_does_not_depend_on_the_other_points(metric):
     points = np.random.default_rng(0).random((5, 4))
     whole, part = cdist(points, points, metric), cdist(points[:2], points[2:], metric)

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from skbary import grid
-from skbary._geometry.grid import GridCost, GridTransform
+from skbary._geometry.grid import GridCost
 from skbary._geometry.metrics import cost_for
+from skbary._geometry.separable import GridTransform
 from skbary._geometry.spare import SpareCost, SpareTransform, add_spare, with_spares
 from skbary._geometry.transform import SearchTransform
 from skbary._measures.reading import read

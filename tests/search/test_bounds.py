@@ -11,8 +11,8 @@ from skbary._geometry.norms import NORMS
 from skbary._measures.batch import Centre
 from skbary._search.bounds import dual_bounds
 from skbary._search.floor import ProductFloor, floor_of
-from skbary._search.gibbs import axes_pay
 from skbary._search.sketch import Sketch
+from skbary._solvers.gibbs import axes_pay
 from tests.oracles import batch_of, rescore, synthetic
 
 

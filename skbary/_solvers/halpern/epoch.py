@@ -1,11 +1,13 @@
 """One partition's iterate at a restart, laid out for the steps, and what is known of it after."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from skbary._geometry.arcs import Flows
-from skbary._native.arrays import LANES, Floats, Ints, offsets_of, pad
+from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, pad
+from skbary._native.jit import kernel
 from skbary._solvers.halpern.restart import Iterate
 from skbary._solvers.halpern.slices import Slices
 from skbary._solvers.problem import Part
@@ -41,6 +43,18 @@ class Figures(NamedTuple):
     received: Floats
 
 
+class _Rows(NamedTuple):
+    """Each row's input, mass, number of arcs and first entry. Its next is a lane's width on."""
+
+    owners: Ints
+    masses: Floats
+    counts: Ints
+    heads: Ints
+    #: Its step size, and what has been taken off its costs so that a step loses no digits.
+    rates: Floats
+    lowest: Floats
+
+
 class Epoch:
     """Some `arcs` to the `kept` atoms, whose flows and the potentials of `start` are the anchor.
 
@@ -49,28 +63,21 @@ class Epoch:
     """
 
     def __init__(self, part: Part, arcs: Flows, start: Iterate, kept: Ints, sigma: float) -> None:
-        batch, f = part.batch, pad(start.f[:, kept])
-        self.part, self._arcs, self._all_f, self.kept = part, arcs, start.f, kept
-        self._counts = counts = np.bincount(arcs.rows)
-        self._heads = offsets_of(counts)[:-1]
+        batch, f, counts = part.batch, pad(start.f[:, kept]), np.bincount(arcs.rows)
+        self.part, self._all_f, self.kept = part, start.f, kept
         self.slices = slices = Slices.of(batch.offsets, counts)
+        self.row_rates, lowest = np.empty((2, len(counts)))
+        self._rows = _Rows(batch.owners, batch.masses, counts, slices.heads, self.row_rates, lowest)
         columns = np.zeros(len(part.atoms), dtype=np.int32)
         columns[kept] = np.arange(len(kept))
-        columns = columns[arcs.atoms]
+        #: For each entry. An idle lane has one arc of no cost, and other fillers an infinite one.
         self.atoms = np.tile(np.arange(LANES, dtype=np.int32), slices.starts[-1] // LANES)
-        self.atoms[slices.entries] = columns
-        #: Each arc's place in the potentials.
-        self._cells = np.repeat(batch.owners * f.shape[1], counts) + columns
-        points = np.repeat(batch.index, counts)
-        self._costs = part.cost.at_arcs(batch.pool, part.atoms, points, arcs.atoms)
-        # Measured from each row's cheapest arc, the costs lose no digits in a step.
-        lowest = np.minimum.reduceat(self._costs - f.ravel()[self._cells], self._heads)
-        self.costs = slices.by_arc(self._costs - np.repeat(lowest, counts), np.inf)
-
-        self.row_rates = sigma / np.maximum(np.add.reduceat(arcs.masses > 0, self._heads) / 2, 1)
-        loads = np.bincount(self._cells, np.repeat(self.row_rates * batch.masses, counts), f.size)
-        self.atom_rates = 1 / (loads.reshape(f.shape) + _LEAST_LOAD * sigma / len(kept))
-        shares = slices.by_arc(arcs.masses / np.repeat(batch.masses, counts), 0.0)
+        self.costs, shares = np.full(len(self.atoms), np.inf), aligned_zeros(len(self.atoms))
+        self.costs.reshape(-1, LANES)[slices.starts[:-1] // LANES] = 0.0
+        costs = part.cost.at_arcs(batch.points, part.atoms, arcs.rows, arcs.atoms)
+        loads = np.full(f.shape, _LEAST_LOAD * sigma / len(kept))
+        _lay_out(self._rows, arcs, costs, columns, f, sigma, self.atoms, self.costs, shares, loads)
+        self.atom_rates = np.reciprocal(loads, out=loads)
         #: The anchor, and the point that the steps have reached.
         self.anchor = self.end = Point(shares, f, np.zeros(f.shape[1]), f[:0])
         self.leftover_rates, self.ceilings = f[:0], f[:0, :1]
@@ -80,27 +87,18 @@ class Epoch:
         return self.part.weights @ self.atom_rates, len(self.atoms) + self.atom_rates.size
 
     def iterate(self) -> Iterate:
-        shares, f = self.end.shares[self.slices.entries], self._all_f.copy()
+        f = self._all_f.copy()
         f[:, self.kept] = self.end.f[:, : len(self.kept)]
-        rows, atoms, shares = self._arcs._replace(masses=shares).select(np.flatnonzero(shares))
-        flows = shares * self.part.batch.masses[rows]
-        return Iterate(Flows(rows, atoms, flows).select(flows > 0), f)
+        return Iterate(self._read[0], f)
 
     def measure(self) -> Figures:
-        (shares, f, w, _), (batch, weights) = self.end, (self.part.batch, self.part.weights)
-        row_weights, m = np.repeat(weights, batch.sizes) * batch.masses, len(self.kept)
-        moves = (shares - self.anchor.shares)[self.slices.entries]
-        shares, reduced = shares[self.slices.entries], self._costs - f.ravel()[self._cells]
-        g = np.minimum.reduceat(reduced, self._heads)
-        paid = np.add.reduceat(shares * (reduced - np.repeat(g, self._counts)), self._heads)
-        received = self._received()
+        (_, f, w, _), weights, m = self.end, self.part.weights, len(self.kept)
+        (bound, paid, moves), received = weights @ self._read[1], self._received()
         return Figures(
-            bound=float(row_weights @ g),
-            slack=float(row_weights @ paid + weights @ f @ w),
+            bound=float(bound),
+            slack=float(paid + weights @ f @ w),
             infeasibility=weights @ np.abs(received - w).sum(axis=1),
-            primal_move=float(
-                row_weights @ (np.add.reduceat(moves**2, self._heads) / self.row_rates)
-            ),
+            primal_move=float(moves),
             dual_move=weights @ ((f - self.anchor.f) ** 2 / self.atom_rates).sum(axis=1),
             masses=weights.sum() * w[:m],
             received=weights @ received[:, :m],
@@ -108,6 +106,76 @@ class Epoch:
 
     def _received(self) -> Floats:
         """Return ``Xᵀ 1`` for each input."""
-        masses, f = np.repeat(self.part.batch.masses, self._counts), self.end.f
-        flows = self.end.shares[self.slices.entries] * masses
-        return np.asarray(np.bincount(self._cells, flows, f.size), np.float64).reshape(f.shape)
+        return self._read[2]
+
+    @cached_property
+    def _read(self) -> tuple[Flows, Floats, Floats]:
+        """The end's flows, each input's three sums from `_read_out`, and ``Xᵀ 1``."""
+        shares, f = self.end.shares, self.end.f
+        flows = Flows.room_for(int(np.count_nonzero(shares > 0)))
+        sums, received = np.zeros((len(f), 3)), np.zeros(f.shape)
+        entries = self.atoms, self.costs, shares, self.anchor.shares
+        count = _read_out(self._rows, *entries, f, self.kept, flows, sums, received)
+        return flows.select(slice(count)), sums, received
+
+
+@kernel
+def _lay_out(
+    rows: _Rows,
+    arcs: Flows,
+    arc_costs: Floats,
+    columns: Ints,
+    f: Floats,
+    sigma: float,
+    atoms: Ints,
+    costs: Floats,
+    shares: Floats,
+    loads: Floats,
+) -> None:
+    """Put arcs that are in order of their rows into their entries, and add up the atoms' loads."""
+    stop = 0
+    for j in range(len(rows.counts)):
+        t, start, stop, lowest, n_used = rows.owners[j], stop, stop + rows.counts[j], np.inf, 0
+        for arc in range(np.uint64(start), np.uint64(stop)):
+            lowest = min(lowest, arc_costs[arc] - f[t, columns[arcs.atoms[arc]]])
+            n_used += arcs.masses[arc] > 0
+        rows.lowest[j], rows.rates[j], entry = lowest, sigma / max(n_used / 2, 1), rows.heads[j]
+        for arc in range(np.uint64(start), np.uint64(stop)):
+            atoms[entry] = column = columns[arcs.atoms[arc]]
+            costs[entry], shares[entry] = arc_costs[arc] - lowest, arcs.masses[arc] / rows.masses[j]
+            loads[t, column] += rows.rates[j] * rows.masses[j]
+            entry += LANES
+
+
+@kernel
+def _read_out(
+    rows: _Rows,
+    atoms: Ints,
+    costs: Floats,
+    shares: Floats,
+    anchor: Floats,
+    f: Floats,
+    kept: Ints,
+    flows: Flows,
+    sums: Floats,
+    received: Floats,
+) -> int:
+    """List the flows and count them. Sum ``a · g``, the reduced costs paid, and the moves."""
+    count = 0
+    for j in range(len(rows.counts)):
+        t, mass, g, paid, moved = rows.owners[j], rows.masses[j], np.inf, 0.0, 0.0
+        entries = range(rows.heads[j], rows.heads[j] + LANES * rows.counts[j], LANES)
+        for entry in entries:
+            g = min(g, costs[entry] - f[t, atoms[entry]])
+            moved += (shares[entry] - anchor[entry]) ** 2
+        for entry in entries:
+            flow = shares[entry] * mass
+            if flow > 0:
+                paid += flow * (costs[entry] - f[t, atoms[entry]] - g)
+                received[t, atoms[entry]] += flow
+                flows.rows[count], flows.atoms[count] = j, kept[atoms[entry]]
+                flows.masses[count], count = flow, count + 1
+        sums[t, 0] += mass * (g + rows.lowest[j])
+        sums[t, 1] += paid
+        sums[t, 2] += mass * moved / rows.rates[j]
+    return count

@@ -17,9 +17,9 @@ class Slices(NamedTuple):
     starts: Ints
     #: Input ``t`` owns the slices ``firsts[t]:firsts[t + 1]``.
     firsts: Ints
-    #: Each row's lane, counted over all slices, and each arc's entry.
+    #: Each row's lane, counted over all slices, and its first entry.
     lanes: Ints
-    entries: Ints
+    heads: Ints
 
     @classmethod
     def of(cls, offsets: Ints, counts: Ints) -> "Slices":
@@ -32,20 +32,10 @@ class Slices(NamedTuple):
         lanes[keys.argsort(kind="stable")] = np.repeat(firsts[:-1], sizes) + ranks
         widths[lanes] = counts
         starts = offsets_of(LANES * widths[::LANES])
-        heads = starts[lanes // LANES] + lanes % LANES - LANES * offsets_of(counts)[:-1]
-        entries = np.repeat(heads, counts) + np.arange(0, LANES * counts.sum(), LANES)
-        return cls(starts, firsts // LANES, lanes, entries)
+        return cls(starts, firsts // LANES, lanes, starts[lanes // LANES] + lanes % LANES)
 
     def by_row(self, values: Floats) -> Floats:
         """Put a value for each row in its lane, and zeros in the idle lanes."""
         out = aligned_zeros(LANES * (len(self.starts) - 1))
         out[self.lanes] = values
-        return out
-
-    def by_arc(self, values: Floats, fill: float) -> Floats:
-        """Put a value for each arc in its entry. An idle lane gets one arc, of the value zero."""
-        out = aligned_zeros(self.starts[-1])
-        out.fill(fill)
-        out.reshape(-1, LANES)[self.starts[:-1] // LANES] = 0.0
-        out[self.entries] = values
         return out

@@ -36,6 +36,10 @@ class Stepper:
             rates=_joined(e.slices.by_row(e.row_rates) for e in epochs),
             levels=aligned_zeros(LANES * firsts[-1]),
         )
+        cuts_of = offsets_of([len(e.atoms) for e in epochs])
+        for epoch, own in zip(epochs, map(slice, cuts_of[:-1], cuts_of[1:]), strict=True):
+            epoch.atoms, epoch.costs = x.atoms[own], x.costs[own]  # Its own copies are freed.
+            epoch.anchor = epoch.end = epoch.anchor._replace(shares=x.anchor[own])
         self._dual = y = Dual(
             f=_joined(e.anchor.f for e in epochs),
             anchor=_joined(e.anchor.f for e in epochs),

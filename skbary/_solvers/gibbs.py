@@ -97,7 +97,10 @@ class GridGibbs:
     def project(
         self, supplies: Floats, weights: Floats, cells: Ints, relaxation: float, logs: Floats
     ) -> Floats:
-        """Take one of `Projections`' steps with atoms on `cells`. Return their masses' logs."""
+        """Take these samples' part of a step of `Projections`, with atoms on `cells`.
+
+        Return their part of the masses' logs. All parts, times `relaxation`, are yet to be added.
+        """
         log_masses, scratch = np.zeros(len(cells)), np.empty((2, supplies.shape[1]))
         _project(self._factors, supplies, weights, cells, relaxation, logs, log_masses, *scratch)
         return log_masses
@@ -174,7 +177,7 @@ def _project(
     field: Floats,
     blurred: Floats,
 ) -> None:
-    """Move `logs` towards the weighted mean of ``log K (supply / K 2**logs)``, less their own."""
+    """Move `logs` towards minus ``log K (supply / K 2**logs)``, and add up those logarithms."""
     for t in range(len(supplies)):
         for i in range(len(cells)):
             blurred[i] = fast_exp2(min(max(logs[t, i], -LOG_RANGE), LOG_RANGE))
@@ -192,6 +195,3 @@ def _project(
             arrived = fast_log2(field[i])
             log_masses[i] += weights[t] * arrived
             logs[t, i] -= relaxation * (arrived + logs[t, i])
-    for t in range(len(supplies)):
-        for i in range(len(cells)):
-            logs[t, i] += relaxation * log_masses[i]
