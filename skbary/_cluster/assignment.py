@@ -71,7 +71,7 @@ def pass_work(collection: Collection, probes: Sequence[Probe]) -> float:
 def drift(collection: Collection, old: Centre, new: Centre) -> float:
     """Return the most by which a distance to a centre can fall when the centre moves."""
     cost, old = collection.cost, old.trimmed()
-    if not (collection.skips and cost.is_metric):
+    if not (collection.skips and cost.is_metric and len(old.masses)):
         return np.inf
     sample = Batch.of_clouds([old.atoms], [old.masses])
     moved = solve_pairs(sample, cost, new, Want.COSTS, tol=_DRIFT_TOL).costs

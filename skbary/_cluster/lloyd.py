@@ -1,6 +1,6 @@
 """One run of Lloyd's iteration: assign the samples, move the centres, and repeat."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import copy
 from typing import NamedTuple
 
@@ -8,20 +8,23 @@ import numpy as np
 
 from skbary._cluster.assignment import Assignment, assign
 from skbary._cluster.reach import reach_all
-from skbary._cluster.rule import DRAFT_PAIRS, SOLVE_PAIRS, UpdateRule
+from skbary._cluster.rule import DRAFT_PAIRS, NOWHERE, SOLVE_PAIRS, UpdateRule
 from skbary._cluster.transfer import transfer_slack, transferred
-from skbary._cluster.update import Shortfall, update_centre
+from skbary._cluster.update import Shortfall, Solved, update_centre
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
+
+#: The mean points of samples whose pairs take as long as their share of an exact centre.
+LARGE_SAMPLES = 700
 
 
 class Run(NamedTuple):
     """Centres, with the exact labels and inertia that belong to them."""
 
     centres: list[Centre]
-    labels: Ints
+    assignment: Assignment
     inertia: float
     n_iter: int
     #: The largest gap above the tolerance that the last solve of any cluster left.
@@ -30,19 +33,26 @@ class Run(NamedTuple):
 
 def lloyd(
     workers: Workers[Collection],
-    centres: Sequence[Centre],
+    start: list[Centre] | Assignment,
     rule: UpdateRule,
     max_iter: int,
     tol: float,
-    report: Callable[[float], object],
+    report: Callable[[float], object] = lambda inertia: None,
 ) -> Run:
     """Iterate until the labels stand or the inertia falls by no more than the share `tol`.
 
     Barycenters are solved loosely until that first happens, and from then on to the rule's
     tolerance. The last iteration always has that tolerance. Each inertia goes to `report`.
+    The `start` is centres, or labels whose costs are only estimates.
     """
-    state, collection = _State(workers, *reach_all(workers, centres, rule)), workers.shared
-    drafts, finishing, n_iter = rule.loosened().drafts(collection), False, 0
+    collection, labelled = workers.shared, isinstance(start, Assignment)
+    if isinstance(start, Assignment):
+        state = _State(workers, [NOWHERE] * len(start.lower), start)
+    else:
+        state = _State(workers, *reach_all(workers, start, rule))
+    drafts, centres, n_iter = rule.loosened().drafts(collection), state.centres, 0
+    # Large samples are not worth stand-ins once merged ones have settled the labels.
+    finishing = labelled and collection.batch.sizes.mean() > LARGE_SAMPLES
     slack = (
         transfer_slack(collection, len(centres)) if drafts and collection.cost.is_metric else 0.0
     )
@@ -70,7 +80,7 @@ def lloyd(
                 break
             finishing = True
     shortfall = max(filter(None, state.shortfalls), key=lambda found: found.gap, default=None)
-    return Run(state.centres, state.assignment.labels, state.inertia, n_iter, shortfall)
+    return Run(state.centres, state.assignment, state.inertia, n_iter, shortfall)
 
 
 class _State:
@@ -84,6 +94,8 @@ class _State:
         #: The tolerance to which each centre was solved for its present members.
         self.tols: Floats = np.full(len(centres), np.inf)
         self.shortfalls: list[Shortfall | None] = [None] * len(centres)
+        #: What each cluster's last solve has left for its next.
+        self.solved: list[Solved | None] = [None] * len(centres)
         #: The loosest tolerance among the centres, as of their last move.
         self.loosest = np.inf
         #: Clusters that were just refilled, whose old centre is no place to start from.
@@ -124,7 +136,14 @@ class _State:
         order = [label for label in np.argsort(-loads, kind="stable").tolist() if due[label]]
         members = [np.flatnonzero(labels == label) for label in order]
         tasks = [
-            (rule, own, self.centres[label], costs[own], label not in self.refilled)
+            (
+                rule,
+                own,
+                self.centres[label],
+                costs[own],
+                label not in self.refilled,
+                self.solved[label],
+            )
             for label, own in zip(order, members, strict=True)
         ]
         work = sizes[due].sum() * rule.member_work(workers.shared)
@@ -132,6 +151,7 @@ class _State:
         for label, own, update in zip(order, members, updates, strict=True):
             self.tols[label], self.shortfalls[label] = update.tol, update.shortfall
             if update.centre is not None:
+                self.solved[label] = update.solved
                 self.centres[label], costs[own] = update.centre, update.costs
                 lower[label] = lower[label] - update.drift if update.drift < np.inf else -np.inf
         for label in np.flatnonzero(sizes == 0).tolist():
@@ -155,7 +175,7 @@ class _State:
         """Make Hartigan's transfers, if there are any, and return the state to fall back on."""
         fallback = copy(self)
         self.centres, self.tols = list(self.centres), self.tols.copy()
-        self.shortfalls = list(self.shortfalls)
+        self.shortfalls, self.solved = list(self.shortfalls), list(self.solved)
         moved = self._relabel(transferred(self.workers.shared, self.assignment, slack))
         return fallback if moved else None
 
@@ -166,5 +186,5 @@ class _State:
         return bool(moved.any())
 
     def _copy_centre(self, source: int, target: int) -> None:
-        self.centres[target] = self.centres[source]
+        self.centres[target], self.solved[target] = self.centres[source], None
         self.assignment.lower[target] = self.assignment.lower[source]

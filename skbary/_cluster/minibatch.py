@@ -12,11 +12,11 @@ import numpy as np
 
 from skbary._barycenter.settings import Settings, Start
 from skbary._barycenter.support import SupportPlan, plan_support
+from skbary._cluster.assignment import Assignment
 from skbary._cluster.draft import NEGLIGIBLE
 from skbary._cluster.lloyd import lloyd
 from skbary._cluster.reach import reach_all
 from skbary._cluster.rule import UpdateRule
-from skbary._cluster.seeding import seed_centres
 from skbary._cluster.update import Cluster
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
@@ -68,14 +68,16 @@ def batch_rule(plan: SupportPlan, seed: int, clock: Monitor) -> UpdateRule:
 
 def first_step(
     workers: Workers[Collection],
-    seeds: Batch,
+    start: list[Centre] | Assignment,
     rule: UpdateRule,
     max_iter: int,
     tick: Callable[[], object],
 ) -> tuple[Summary, int]:
     """Cluster a batch by Lloyd's iteration. Return the summary and the number of iterations."""
-    run = lloyd(workers, seed_centres(seeds, rule.plan), rule, max_iter, TOL, lambda _: tick())
-    totals = np.bincount(run.labels, workers.shared.weights, len(seeds)).astype(np.float64)
+    run = lloyd(workers, start, rule, max_iter, TOL, lambda _: tick())
+    totals = np.bincount(run.assignment.labels, workers.shared.weights, len(run.centres)).astype(
+        np.float64
+    )
     return Summary(run.centres, totals), run.n_iter
 
 

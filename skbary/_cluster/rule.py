@@ -19,6 +19,10 @@ LOOSE_TOL = 1e-2
 SOLVE_PAIRS, DRAFT_PAIRS = 10, 1
 
 
+#: The centre of a cluster that has had none yet.
+NOWHERE = Centre(np.zeros((0, 0)), np.zeros(0))
+
+
 class UpdateRule(NamedTuple):
     """How barycenters are found."""
 
@@ -57,6 +61,8 @@ class UpdateRule(NamedTuple):
     def allows(self, centre: Centre) -> bool:
         """Tell whether a centre has the support that was asked for. A seed need not."""
         fixed, n_atoms = self.plan.fixed, self.plan.n_atoms
+        if len(centre.masses) == 0:
+            return False
         if fixed is not None and not self.plan.free:
             return centre.atoms is fixed or np.array_equal(centre.atoms, fixed)
         return n_atoms is None or len(centre.atoms) <= n_atoms

@@ -22,8 +22,8 @@ from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.workers import task_monitor
 from skbary._search.collection import Collection
-from skbary._search.probe import Probe
 from skbary._solvers.problem import Problem
+from skbary._transport.result import NO_START, Plans
 
 #: With this many members, drafts from k-means atoms end as well as those from a full search. With
 #: a handful they end some 5% higher.
@@ -45,6 +45,21 @@ class Shortfall(NamedTuple):
     status: Status
 
 
+class Solved(NamedTuple):
+    """The plans and potentials of a centre's solve, and the samples that they belong to."""
+
+    members: Ints
+    plans: Plans
+
+    def carried(self, batch: Batch, members: Ints) -> Plans:
+        """Return a start for the cluster's present `members`, some of which are new."""
+        _, old, new = np.intersect1d(self.members, members, assume_unique=True, return_indices=True)
+        kept = self.plans.of_samples(batch.take(self.members), old)
+        f = np.full((len(members), kept.potentials.shape[1]), np.nan)
+        f[new], rows = kept.potentials, batch.take(members).rows_of(new)
+        return Plans(kept.flows._replace(rows=rows[kept.flows.rows]), f)
+
+
 class Update(NamedTuple):
     """The outcome for one cluster."""
 
@@ -56,6 +71,7 @@ class Update(NamedTuple):
     #: The tolerance that the solve had, or 0 for the closed form.
     tol: float
     shortfall: Shortfall | None
+    solved: Solved | None = None
 
 
 class Cluster(NamedTuple):
@@ -125,6 +141,7 @@ def update_centre(
     old: Centre,
     old_costs: Floats,
     warm: bool,
+    solved: Solved | None,
 ) -> Update:
     """Solve for the barycenter of `members`, and take it if it beats their `old` centre."""
     if rule.clock.expired and rule.allows(old):
@@ -135,15 +152,17 @@ def update_centre(
     costs_to = partial(collection.costs, samples=members)
     found = _draft(cluster, rule, start, to_beat, costs_to) if rule.drafts(collection) else None
     if found is not None:
-        new, costs = found
+        (new, costs), solved = found, None
     else:
-        solution = cluster.solve(rule, start and Start(start))
+        plans = solved.carried(collection.batch, members) if solved else NO_START
+        solution = cluster.solve(rule, start and Start(start, plans))
         new, shortfall = solution.centre, cluster.shortfall(solution, tol)
-        tol = 0.0 if solution.solver == "line" else tol
-        costs = Probe(new.trimmed(), None).costs(collection, members)
+        tol, plans = 0.0 if solution.solver == "line" else tol, solution.plans
+        solved = Solved(members, plans) if plans.potentials.size else None
+        costs = collection.costs(new, members, plans)
     if rule.allows(old) and cluster.weights @ costs >= to_beat:
         return Update(None, old_costs, 0.0, tol, shortfall)
-    return Update(new, costs, drift(collection, old, new), tol, shortfall)
+    return Update(new, costs, drift(collection, old, new), tol, shortfall, solved)
 
 
 def _draft(
@@ -158,4 +177,4 @@ def _draft(
         return cluster.draft_free(rule, start)
     if (draft := cluster.draft_fixed(rule, to_beat)) is None:
         return None
-    return draft.centre, costs_to(draft.centre.trimmed(), hints=draft.potentials)
+    return draft.centre, costs_to(draft.centre.trimmed(), start=Plans(potentials=draft.potentials))

@@ -9,7 +9,9 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transfor
 from sklearn.exceptions import ConvergenceWarning
 
 from skbary._barycenter.support import SupportPlan
-from skbary._cluster.assignment import assign
+from skbary._cluster.assignment import Assignment, assign
+from skbary._cluster.coarse import first_centres
+from skbary._cluster.rule import UpdateRule
 from skbary._cluster.seeding import greedy_seeds, random_seeds
 from skbary._estimators.arguments import read_beside
 from skbary._estimators.base import DistributionEstimator
@@ -167,6 +169,16 @@ class CentreEstimator(
     def _check_enough(self, n_samples: int) -> None:
         if n_samples < self.n_clusters:
             raise ValueError(f"n_samples={n_samples} should be >= n_clusters={self.n_clusters}.")
+
+    def _first_centres(
+        self,
+        workers: Workers[Collection],
+        rule: UpdateRule,
+        training: Training,
+        rng: np.random.Generator,
+    ) -> list[Centre] | Assignment:
+        merges = training.init is None and len(workers.shared.batch) > self.n_clusters > 1
+        return first_centres(workers, rule, lambda own: self._seeds(own, training, rng), merges)
 
     def _seeds(
         self, workers: Workers[Collection], training: Training, rng: np.random.Generator

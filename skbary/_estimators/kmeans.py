@@ -10,9 +10,9 @@ from sklearn.utils import check_random_state
 from skbary._barycenter.method import has_closed_form
 from skbary._barycenter.settings import Settings
 from skbary._barycenter.support import SupportPlan, plan_support
+from skbary._cluster.assignment import Assignment
 from skbary._cluster.lloyd import Run, lloyd
 from skbary._cluster.rule import UpdateRule
-from skbary._cluster.seeding import seed_centres
 from skbary._cluster.update import Shortfall
 from skbary._estimators.centres import CentreEstimator, Training, counted_weights
 from skbary._estimators.progress import progress_bar
@@ -207,12 +207,12 @@ class WassersteinKMeans(CentreEstimator):
             self._publish(run.centres, plan, training)
             self.inertia_, self.n_iter_ = padding.capacity * run.inertia, run.n_iter
             self.labels_ = np.empty(len(batch), dtype=np.int32)
-            self.labels_[used] = run.labels[inverse]
+            self.labels_[used] = run.assignment.labels[inverse]
             if len(unused):
                 self.labels_[unused] = self._assign(batch.take(unused), totals[unused], cost)[0]
             self._warn_if_late(late := clock.expired)
             if not late:
-                self._warn_of_empty_clusters(run.labels, len(distinct))
+                self._warn_of_empty_clusters(run.assignment.labels, len(distinct))
             if run.shortfall is not None and not late:
                 warnings.warn(self._explain(run.shortfall), ConvergenceWarning, stacklevel=2)
         return self
@@ -235,13 +235,13 @@ class WassersteinKMeans(CentreEstimator):
         """Run Lloyd's iteration from each start, and return the run of the lowest inertia."""
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         limits = self.solver_tol, self.solver_max_iter
-        settings = Settings(self.solver, self.presolve, *limits, n_jumps=0, seed=seed)
+        settings = Settings(
+            self.solver, self.presolve, *limits, n_jumps=0, seed=seed, keeps_plans=True
+        )
         rule, rng = UpdateRule(plan, settings, training.clock), np.random.default_rng(seed)
         with start_workers(collection, self.n_jobs) as workers:
             runs = (
-                self._iterate(
-                    workers, seed_centres(self._seeds(workers, training, rng), plan), rule
-                )
+                self._iterate(workers, self._first_centres(workers, rule, training, rng), rule)
                 for k in range(self._n_runs())
                 if k == 0 or not training.clock.expired
             )
@@ -260,7 +260,7 @@ class WassersteinKMeans(CentreEstimator):
         return 1
 
     def _iterate(
-        self, workers: Workers[Collection], centres: list[Centre], rule: UpdateRule
+        self, workers: Workers[Collection], start: list[Centre] | Assignment, rule: UpdateRule
     ) -> Run:
         with progress_bar(self.verbose, "Clustering") as bar:
 
@@ -268,7 +268,7 @@ class WassersteinKMeans(CentreEstimator):
                 bar.set_postfix(inertia=f"{inertia:.7g}", refresh=False)
                 bar.update()
 
-            return lloyd(workers, centres, rule, self.max_iter, self.tol, report)
+            return lloyd(workers, start, rule, self.max_iter, self.tol, report)
 
     def _explain(self, shortfall: Shortfall) -> str:
         """Say how far a barycenter got, and why."""

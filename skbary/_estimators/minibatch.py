@@ -294,9 +294,9 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
     ) -> tuple[Summary, int]:
         """Cluster the first batch. Return that and its iterations."""
         with start_workers(collection, self.n_jobs) as workers:
-            seeds = self._seeds(workers, training, rng)
+            start = self._first_centres(workers, self._rule(training), training, rng)
             with progress_bar(self.verbose, "First batch") as bar:
-                return first_step(workers, seeds, self._rule(training), max_iter, bar.update)
+                return first_step(workers, start, self._rule(training), max_iter, bar.update)
 
     def _step(self, batch: Collection, training: Training, first: bool) -> Summary:
         """Return the summary after one more batch of a stream."""

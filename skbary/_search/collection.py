@@ -45,12 +45,8 @@ class Collection:
         distinct, totals, _ = merge_duplicates(batch, weights)
         return cls.of(distinct, cost, totals, skips=True)
 
-    def costs(self, centre: Centre, samples: Ints, hints: Floats | None = None) -> Floats:
-        """Return the exact costs from `centre` to the chosen samples.
-
-        `hints` are potentials of the atoms from a bound or a draft, which needs a trimmed centre.
-        """
-        start = NO_START if hints is None else Plans(potentials=hints)
+    def costs(self, centre: Centre, samples: Ints, start: Plans = NO_START) -> Floats:
+        """Return the exact costs from `centre` to the chosen samples, given any `start`."""
         options: Any = {"samples": samples, "start": start, "monitor": task_monitor()}
         return solve_pairs(self.batch, self.cost, centre, Want.COSTS, **options).costs
 

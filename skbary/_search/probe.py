@@ -11,6 +11,7 @@ from skbary._search.bounds import Bounds, dual_bounds
 from skbary._search.collection import Collection
 from skbary._search.floor import MANY_DIMENSIONS
 from skbary._search.sketch import Sketch
+from skbary._transport.result import Plans
 
 #: A bound must win by this share, which is more than the error of an exact cost. So every pair
 #: that might tie is solved, and skipping never changes a result.
@@ -82,7 +83,7 @@ class Probe(NamedTuple):
             goals = np.full(len(batch), np.inf)
             hints[missing] = dual_bounds(batch, collection.cost, self.centre, goals).potentials
         costs = np.empty(len(samples))
-        costs[warm] = collection.costs(self.centre, samples[warm], hints)
+        costs[warm] = collection.costs(self.centre, samples[warm], Plans(potentials=hints))
         costs[~warm] = collection.costs(self.centre, samples[~warm])
         return costs
 
