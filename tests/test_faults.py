@@ -130,7 +130,7 @@ print(model.objective_, skbary.__file__)
     objective, path = run_python(code, cwd=tmp_path, env=os.environ | folders)
     assert float(objective) == pytest.approx(1)
     assert Path(path).parent.samefile(package)
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_the_bar_says_when_it_is_compiling(capsys):

@@ -1,25 +1,32 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled.
 
 With ``NUMBA_BOUNDSCHECK=1`` in the environment, a kernel that reaches outside an array raises
 `IndexError`. Such kernels are slower, and are cached apart from the others.
 """
 
-import hashlib
-import re
-import sys
-from collections.abc import Callable
-from functools import cache
+import gc
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import cgutils
 
+from skbary._native.cache import DiskCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CHECKED = bool(numba.config.BOUNDSCHECK)
 
+#: Every function that `kernel` has decorated.
+KERNELS: list[Any] = []
 
-def _if_known(**options: bool) -> dict[str, bool]:
+
+def _if_known(**options: bool) -> dict[str, Any]:
     """Keep the options that this numba knows. They are undocumented, and only save time."""
     try:
         from numba.core.cpu import CPUTargetOptions
@@ -32,18 +39,32 @@ def _if_known(**options: bool) -> dict[str, bool]:
 _OPTIONS = {"nogil": True, "error_model": "numpy", **_if_known(no_cfunc_wrapper=True, _nrt=False)}
 _INLINED = _if_known(no_cpython_wrapper=True, forceinline=True)
 
-_IMPORT = re.compile(rb"^from (skbary[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+with suppress(ImportError, AttributeError, TypeError):  # numba's internals have changed.
+    from skbary._native.pipeline import Pipeline
+
+    _OPTIONS["pipeline_class"] = Pipeline
+
+try:
+    from numba.core.compiler_lock import global_compiler_lock as _LOCK
+except ImportError:
+    _LOCK = threading.RLock()
+
+if hasattr(os, "register_at_fork"):
+    # A fork waits for the compiler, as the child would get its lock without the thread to free it.
+    os.register_at_fork(
+        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
+    )
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: without the GIL, and once per machine."""
-    try:
-        # numba watches only the kernel's own file, but names its cache after the function.
-        function.__qualname__ += "_" + _fingerprint(function.__module__) + "_checked" * _CHECKED
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except (OSError, RuntimeError):
-        # The sources cannot be read, or no cache folder is writable: compile in each process.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    if numba.config.DISABLE_JIT:
+        return cast(Function, wraps(function)(lambda *_, **__: _refuse()))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = DiskCache(function)
+    dispatcher.compile = _undisturbed()(dispatcher.compile)
+    KERNELS.append(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def helper(function: Function) -> Function:
@@ -51,26 +72,37 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(**_INLINED, **_OPTIONS)(function))
 
 
+def _refuse() -> None:
+    raise RuntimeError("skbary runs only as compiled code. Unset the variable NUMBA_DISABLE_JIT.")
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Put off Ctrl-C and the collection of garbage until a kernel is compiled or loaded.
+
+    LLVM calls back into Python, where a `KeyboardInterrupt` would be dropped. And the collector
+    would search the whole heap again and again, for a tenth of the time.
+    """
+    with ExitStack() as later:
+        handler = signal.getsignal(signal.SIGINT)
+        if callable(handler) and threading.current_thread() is threading.main_thread():
+            caught: list[Any] = []
+            later.callback(lambda: caught and handler(*caught[0]))
+            later.callback(signal.signal, signal.SIGINT, handler)
+            signal.signal(signal.SIGINT, lambda *details: caught.append(details))
+        later.enter_context(_LOCK)
+        if gc.isenabled():
+            later.callback(gc.enable)
+            gc.disable()
+        yield
+
+
 def address_of(context: Any, builder: Any, kind: Any, array: Any, at: Any, count: Any = 1) -> Any:
     """Emit the address of ``array.flat[at]``, for an intrinsic that uses `count` entries there."""
-    struct = context.make_array(kind)(context, builder, array)
+    field = partial(context.data_model_manager[kind].get, builder, array)
     if _CHECKED:
         count = at.type(count) if isinstance(count, int) else count
         with builder.if_then(builder.icmp_signed(">", count, at.type(0))):
             for end in (at, builder.add(at, builder.sub(count, at.type(1)))):
-                cgutils.do_boundscheck(context, builder, end, struct.nitems)
-    return builder.gep(struct.data, [at])
-
-
-@cache
-def _fingerprint(name: str) -> str:
-    """Digest a module with all of ours that it imports, whose helpers and constants it inlines."""
-    with open(getattr(sys.modules[name], "__file__", None) or "", "rb") as file:
-        source = file.read()
-    digest = hashlib.sha256(source)
-    for package, names in _IMPORT.findall(source):
-        members = (f"{package.decode()}.{word}" for word in re.findall(r"\w+", names.decode()))
-        for module in (package.decode(), *members):
-            if module in sys.modules:
-                digest.update(_fingerprint(module).encode())
-    return digest.hexdigest()[:12]
+                cgutils.do_boundscheck(context, builder, end, field("nitems"))
+    return builder.gep(field("data"), [at])

@@ -12,6 +12,7 @@ doubles.
 
 import operator
 from collections.abc import Callable
+from inspect import Parameter, Signature
 from typing import Any
 
 from llvmlite import ir
@@ -104,7 +105,7 @@ class _Emitter:
         return self.builder.call(function, args, fastmath=flags)
 
 
-def _operation(result: Any) -> Callable[[Callable[[_Emitter], Any]], Any]:
+def _operation(parameters: str, result: Any) -> Callable[[Callable[[_Emitter], Any]], Any]:
     """Turn a function that emits instructions into one that kernels can call.
 
     `result` is its type, or gives that from the types of the arguments.
@@ -115,37 +116,39 @@ def _operation(result: Any) -> Callable[[Callable[[_Emitter], Any]], Any]:
             kind = result if isinstance(result, types.Type) else result(*kinds)
 
             def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-                unpacked = cgutils.unpack_tuple(builder, values[0])
-                value = emit(_Emitter(context, builder, kind(*kinds), unpacked))
+                value = emit(_Emitter(context, builder, signature, values))
                 return context.get_dummy_value() if kind == types.none else value
 
-            return kind(types.StarArgTuple.from_types(kinds)), lower
+            return kind(*kinds), lower
 
-        typer.__name__ = emit.__name__
+        # Under `*kinds`, numba would pack the arguments of each call into a tuple.
+        names = ["context", *parameters.split()]
+        signature = Signature([Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in names])
+        typer.__name__, typer.__signature__ = emit.__name__, signature  # type: ignore[attr-defined]
         return intrinsic(typer)
 
     return define
 
 
-@_operation(_lanes_for)
+@_operation("x", _lanes_for)
 def splat(e: _Emitter) -> Any:
     """``splat(x)``: `x` in every lane."""
     return e.vector(0, _lanes_for(*e.kinds))
 
 
-@_operation(_lanes_for)
+@_operation("array at", _lanes_for)
 def load(e: _Emitter) -> Any:
     """``load(array, at)``: ``array[at : at + LANES]``."""
     return e.builder.load(e.slot(0, 1), align=4)
 
 
-@_operation(types.none)
+@_operation("array at v", types.none)
 def store(e: _Emitter) -> None:
     """``store(array, at, v)``: ``array[at : at + LANES] = v``."""
     e.builder.store(e.vector(2, _lanes_for(*e.kinds)), e.slot(0, 1), align=4)
 
 
-@_operation(_lanes)
+@_operation("table row atoms arc k", _lanes)
 def gather(e: _Emitter) -> Any:
     """``gather(table, row, atoms, arc, k)``: ``table[row + atoms[arc : arc + LANES]]``.
 
@@ -159,7 +162,7 @@ def gather(e: _Emitter) -> Any:
     return out
 
 
-@_operation(types.none)
+@_operation("table row atoms arc k v", types.none)
 def scatter_add(e: _Emitter) -> None:
     """``scatter_add(table, row, atoms, arc, k, v)``: add `v` to what `gather` would read."""
     b, v = e.builder, e.vector(5)
@@ -171,7 +174,7 @@ def scatter_add(e: _Emitter) -> None:
         b.store(b.fadd(b.load(address), b.extract_element(v, _INT32(lane))), address)
 
 
-@_operation(_lanes)
+@_operation("v n fill", _lanes)
 def keep(e: _Emitter) -> Any:
     """``keep(v, n, fill)``: the first `n` lanes of `v`, and `fill` in the others."""
     order = ir.VectorType(_INT32, LANES)(list(range(LANES)))
@@ -179,31 +182,31 @@ def keep(e: _Emitter) -> Any:
     return e.builder.select(live, e.vector(0), e.vector(2))
 
 
-@_operation(_lanes_for)
+@_operation("u v", _lanes_for)
 def minimum(e: _Emitter) -> Any:
     """``minimum(u, v)``, lane by lane."""
     return e.choose("<")
 
 
-@_operation(_lanes_for)
+@_operation("u v", _lanes_for)
 def maximum(e: _Emitter) -> Any:
     """``maximum(u, v)``, lane by lane."""
     return e.choose(">")
 
 
-@_operation(lambda u, v, *outcomes: _lanes_for(*outcomes))
+@_operation("u v then otherwise", lambda u, v, *outcomes: _lanes_for(*outcomes))
 def if_less(e: _Emitter) -> Any:
     """``if_less(u, v, then, otherwise)``, lane by lane."""
     return e.choose("<", 2, 3)
 
 
-@_operation(types.float64)
+@_operation("v", types.float64)
 def total(e: _Emitter) -> Any:
     """``total(v)``: the sum of the lanes."""
     return e.reduce("fadd", _DOUBLE(0.0))
 
 
-@_operation(lambda v: v.element)
+@_operation("v", lambda v: v.element)
 def least(e: _Emitter) -> Any:
     """``least(v)``: the smallest lane."""
     return e.reduce("fmin" if e.kinds[0] == _lanes else "smin")

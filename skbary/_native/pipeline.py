@@ -1,0 +1,89 @@
+"""numba's compiler, without the work that kernels do not need.
+
+All of this builds on numba's internals, and only saves time. Where it fails, because they have
+changed or a function needs a pass that is left out, numba's own compiler takes over.
+"""
+
+from typing import Any, ClassVar
+
+from llvmlite.binding import ModuleRef
+from numba.core import codegen, compiler, typed_passes
+
+from skbary._native.lowering import Lowering
+
+#: Passes for ``with`` blocks, closures, expressions of whole arrays and `isinstance`.
+_IDLE = {"with_lifting", "inline_closure_likes", "nopython_rewrites", "LiteralPropagation"}
+
+
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The code of one function. Callers link it before it is optimised, as they optimise it too."""
+
+    #: The function's name in LLVM, which lowering fills in.
+    symbol: str
+    is_helper: bool
+
+    def _optimize_functions(self, module: ModuleRef) -> None:
+        if module.name == "wrapper":  # It has no loops, so the passes on the whole module suffice.
+            module.data_layout = self._final_module.data_layout
+        else:
+            super()._optimize_functions(module)
+
+    def _optimize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # numba keeps this copy.
+        function = self.get_function(self.symbol)
+        if self.is_helper:
+            function.linkage = "available_externally"  # This gets no machine code of its own.
+        else:
+            function.linkage = "internal"  # LLVM may drop the arguments that it never reads.
+            super()._optimize_final_module()
+
+
+class _Typing:
+    """A typing context that remembers operators, for which numba tries dozens of templates."""
+
+    _known: ClassVar[dict[tuple[Any, ...], Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        key = function, *args
+        signature = self._known.get(key) or self._context.resolve_function_type(function, args, kws)
+        if getattr(getattr(function, "typing_key", function), "__module__", None) == "_operator":
+            self._known[key] = signature
+        return signature
+
+
+class _Lean(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        state.typingctx = _Typing(state.typingctx)
+        state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.is_helper = state.flags.no_cpython_wrapper
+        state.library.enable_object_caching()
+        [manager] = super().define_pipelines()
+        manager.passes = [
+            (Lowering if step is typed_passes.NativeLowering else step, text)
+            for step, text in manager.passes
+            if step.name() not in _IDLE
+        ]
+        manager.finalize()
+        return [manager]
+
+
+class Pipeline(compiler.Compiler):  # type: ignore[misc]
+    """Tries the lean compiler, and then numba's, which also reports the errors in a kernel."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._lean = _Lean(*args, **kwargs)
+
+    def compile_extra(self, function: Any) -> Any:
+        try:
+            return self._lean.compile_extra(function)
+        except Exception:
+            return super().compile_extra(function)
