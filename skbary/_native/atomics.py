@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from skbary._native.arrays import Ints
-from skbary._native.jit import address_of, helper
+from skbary._native.jit import address_of, helper, pointee
 
 # Called by a name and not through a pointer, which lets numba cache its callers.
 _YIELD = "skbary_yield"
@@ -41,7 +41,8 @@ def _count_up(context: Any, counters: Any, at: Any) -> Any:
 
 def _read(context: Any, counters: Any, at: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load_atomic(_address(context, builder, signature, values), "acquire", 8)
+        address = _address(context, builder, signature, values)
+        return builder.load_atomic(address, "acquire", 8, **pointee(typ=ir.IntType(64)))
 
     return types.int64(counters, types.intp), lower
 

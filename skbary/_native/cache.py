@@ -44,8 +44,13 @@ class DiskCache(NullCache):  # type: ignore[misc]
             sources = [_fingerprint(module) for module in modules if module in sys.modules]
             self.version = sources, function.__code__.co_firstlineno, _SETTINGS
 
+    @property
+    def cache_path(self) -> str | None:
+        """The folder that is written to."""
+        return next((str(folder) for folder in self._folders() if _is_writable(folder)), None)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        for folder in self.folders():
+        for folder in self._folders():
             with suppress(Exception):
                 from numba.core.compiler import CompileResult
 
@@ -60,13 +65,13 @@ class DiskCache(NullCache):  # type: ignore[misc]
         with suppress(Exception):
             from numba.core.serialize import dumps
 
-            if result.library.has_dynamic_globals:  # Addresses hold only in this process.
+            # Code with dynamic globals holds addresses in this process.
+            if (folder := self.cache_path) is None or result.library.has_dynamic_globals:
                 return
-            *_, folder = self.folders()
-            data, draft = dumps(result._reduce()), folder / f"{uuid.uuid4().hex}.tmp"
+            data, draft = dumps(result._reduce()), Path(folder, f"{uuid.uuid4().hex}.tmp")
             try:
                 draft.write_bytes(hashlib.sha256(data).digest() + data)
-                draft.replace(folder / self._file(signature, result.target_context))
+                draft.replace(draft.parent / self._file(signature, result.target_context))
             finally:
                 draft.unlink(missing_ok=True)
 
@@ -74,7 +79,7 @@ class DiskCache(NullCache):  # type: ignore[misc]
         key = self.version, context.codegen().magic_tuple(), signature
         return f"{self.name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:20]}.nbc"
 
-    def folders(self) -> Iterator[Path]:
+    def _folders(self) -> Iterator[Path]:
         """Yield the places to look in, up to the first that can be written."""
         places = [self.source.with_name("__pycache__")]
         if numba.config.CACHE_DIR:
@@ -84,11 +89,11 @@ class DiskCache(NullCache):  # type: ignore[misc]
             places.append(Path(home, "skbary").expanduser())
         for folder in places if self.version else ():
             yield folder
-            if is_writable(folder):
+            if _is_writable(folder):
                 return
 
 
-def is_writable(folder: Path) -> bool:
+def _is_writable(folder: Path) -> bool:
     """Make a folder if need be, and tell whether it takes files."""
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)

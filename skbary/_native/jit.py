@@ -5,6 +5,7 @@ With ``NUMBA_BOUNDSCHECK=1`` in the environment, a kernel that reaches outside a
 """
 
 import gc
+import inspect
 import os
 import signal
 import threading
@@ -13,7 +14,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
+from llvmlite import ir
 from numba.core import cgutils
 
 from skbary._native.cache import DiskCache
@@ -21,6 +24,7 @@ from skbary._native.cache import DiskCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CHECKED = bool(numba.config.BOUNDSCHECK)
+_TAKES_POINTEE = "typ" in inspect.signature(ir.IRBuilder.load).parameters
 
 #: Every function that `kernel` has decorated.
 KERNELS: list[Any] = []
@@ -49,11 +53,12 @@ try:
 except ImportError:
     _LOCK = threading.RLock()
 
-if hasattr(os, "register_at_fork"):
-    # A fork waits for the compiler, as the child would get its lock without the thread to free it.
-    os.register_at_fork(
-        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
-    )
+# A fork waits for the compiler, as the child would get its locks without the thread to free them.
+# LLVM's is also taken to collect garbage. It comes first here, so that the fork takes it last.
+with suppress(AttributeError):  # Windows has no forks.
+    for _lock in llvmlite.binding.ffi.lib._lock, _LOCK:
+        _free = partial(_lock.__exit__, None, None, None)
+        os.register_at_fork(before=_lock.__enter__, after_in_parent=_free, after_in_child=_free)
 
 
 def kernel(function: Function) -> Function:
@@ -105,4 +110,10 @@ def address_of(context: Any, builder: Any, kind: Any, array: Any, at: Any, count
         with builder.if_then(builder.icmp_signed(">", count, at.type(0))):
             for end in (at, builder.add(at, builder.sub(count, at.type(1)))):
                 cgutils.do_boundscheck(context, builder, end, field("nitems"))
-    return builder.gep(field("data"), [at])
+    entry = context.get_data_type(kind.dtype)
+    return builder.gep(field("data"), [at], **pointee(source_etype=entry))
+
+
+def pointee(**option: Any) -> dict[str, Any]:
+    """Name the type behind a pointer if llvmlite takes it, as its pointers are to lose theirs."""
+    return option if _TAKES_POINTEE else {}

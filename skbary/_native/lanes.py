@@ -21,7 +21,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from skbary._native.arrays import LANES
-from skbary._native.jit import address_of
+from skbary._native.jit import address_of, pointee
 
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
@@ -76,6 +76,9 @@ class _Emitter:
         kind, value = self.kinds[array], self.values[array]
         return address_of(self.context, self.builder, kind, value, offset, count)
 
+    def read(self, address: Any, kind: Any, align: int | None = None) -> Any:
+        return self.builder.load(address, align=align, **pointee(typ=kind))
+
     def slot(self, array: int, at: int) -> Any:
         address = self.address(array, self.cast(at, types.intp), LANES)
         return self.builder.bitcast(address, _VECTORS[_lanes_for(self.kinds[array])].as_pointer())
@@ -83,7 +86,8 @@ class _Emitter:
     def scattered(self) -> list[Any]:
         """Addresses ``table[row + atoms[arc + lane]]``, for arguments in that order."""
         b, row, arc = self.builder, self.cast(1, types.intp), self.cast(3, types.intp)
-        atoms = [b.load(self.address(2, b.add(arc, arc.type(lane)))) for lane in range(LANES)]
+        kind = self.context.get_data_type(self.kinds[2].dtype)
+        atoms = [self.read(self.address(2, b.add(arc, arc.type(k))), kind) for k in range(LANES)]
         return [self.address(0, b.add(row, b.sext(atom, row.type))) for atom in atoms]
 
     def consecutive(self) -> Any:
@@ -139,7 +143,7 @@ def splat(e: _Emitter) -> Any:
 @_operation("array at", _lanes_for)
 def load(e: _Emitter) -> Any:
     """``load(array, at)``: ``array[at : at + LANES]``."""
-    return e.builder.load(e.slot(0, 1), align=4)
+    return e.read(e.slot(0, 1), _VECTORS[_lanes_for(*e.kinds)], align=4)
 
 
 @_operation("array at v", types.none)
@@ -155,10 +159,10 @@ def gather(e: _Emitter) -> Any:
     With ``atoms=None``, which stands for all atoms in order, ``load(table, row + k)``.
     """
     if e.kinds[2] == types.none:
-        return e.builder.load(e.consecutive(), align=8)
+        return e.read(e.consecutive(), _VECTOR, align=8)
     out = _VECTOR(None)
     for lane, address in enumerate(e.scattered()):
-        out = e.builder.insert_element(out, e.builder.load(address), _INT32(lane))
+        out = e.builder.insert_element(out, e.read(address, _DOUBLE), _INT32(lane))
     return out
 
 
@@ -168,10 +172,10 @@ def scatter_add(e: _Emitter) -> None:
     b, v = e.builder, e.vector(5)
     if e.kinds[2] == types.none:
         address = e.consecutive()
-        b.store(b.fadd(b.load(address, align=8), v, flags=("contract",)), address, align=8)
+        b.store(b.fadd(e.read(address, _VECTOR, 8), v, flags=("contract",)), address, align=8)
         return
     for lane, address in enumerate(e.scattered()):
-        b.store(b.fadd(b.load(address), b.extract_element(v, _INT32(lane))), address)
+        b.store(b.fadd(e.read(address, _DOUBLE), b.extract_element(v, _INT32(lane))), address)
 
 
 @_operation("v n fill", _lanes)

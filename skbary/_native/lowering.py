@@ -8,7 +8,8 @@ from collections import Counter
 from functools import partial, reduce
 from typing import Any
 
-from numba.core import cgutils, ir, lowering, pythonapi, typed_passes, types
+from numba import types
+from numba.core import cgutils, ir, lowering, pythonapi, typed_passes
 from numba.core.compiler_machinery import register_pass
 
 

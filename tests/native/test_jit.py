@@ -68,7 +68,6 @@ def raises(way, at):
 
 def run_beside(folder, code, **variables):
     (folder / "reaching.py").write_text(REACHING)
-    os.utime(folder / "reaching.py", (0, 0))  # numba's cache goes by the file's time.
     paths = {"NUMBA_CACHE_DIR": str(folder), "PYTHONPATH": str(Path(skbary.__file__).parents[1])}
     command, env = [sys.executable, "-c", code], os.environ | paths | variables
     return subprocess.check_output(command, cwd=folder, env=env, text=True).split()
@@ -88,5 +87,17 @@ from numba.core.cpu import CPUTargetOptions
 del next(kind for kind in CPUTargetOptions.__mro__ if "_nrt" in vars(kind))._nrt
 from reaching import *
 print(raises(1, 8), "_nrt" in reach.targetoptions)
+"""
+    assert run_beside(tmp_path, code) == ["0", "False"]
+
+
+@pytest.mark.slow
+def test_kernels_compile_once_numba_moves_its_private_classes(tmp_path):
+    code = """
+import numba.core.codegen
+del numba.core.codegen.JITCodeLibrary
+from reaching import *
+from skbary._native.jit import _OPTIONS
+print(raises(1, 8), "pipeline_class" in _OPTIONS)
 """
     assert run_beside(tmp_path, code) == ["0", "False"]
