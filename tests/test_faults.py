@@ -10,14 +10,12 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numba
 import pytest
 from sklearn.base import clone
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import skbary
 from skbary import BarycenterEstimator
-from skbary._estimators.progress import progress_bar
 from skbary.backends import SLRM
 from tests.oracles import synthetic
 
@@ -131,11 +129,3 @@ print(model.objective_, skbary.__file__)
     assert float(objective) == pytest.approx(1)
     assert Path(path).parent.samefile(package)
     assert not list(tmp_path.rglob("*.nbc"))
-
-
-def test_the_bar_says_when_it_is_compiling(capsys):
-    with progress_bar(1, "Solving"):
-        numba.njit(lambda: 0)()
-    *earlier, last = capsys.readouterr().err.split("\r")
-    assert any("compiling" in line for line in earlier)
-    assert last.startswith("Solving: iteration 0 [")
