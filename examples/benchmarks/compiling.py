@@ -32,7 +32,7 @@ transport(X[0], X[1], bins="grid").distance
     "Images": 'BarycenterEstimator(bins="grid").fit(np.kron(X[:4], np.ones((6, 6))))',
     "Clouds": """
 clouds = from_samples(rng.random((5, 1000, 2)))
-BarycenterEstimator(support=1000, random_state=0).fit(clouds)
+BarycenterEstimator(n_support=1000, random_state=0).fit(clouds)
 """,
     "Neighbours": 'WassersteinNeighbors(bins="grid").fit(X[20:]).kneighbors(X[:20])',
 }
