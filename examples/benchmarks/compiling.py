@@ -31,8 +31,8 @@ transport(X[0], X[1], bins="grid").distance
     "A large transport": "transport(*from_samples(rng.random((2, 5000, 3))))",
     "Images": 'BarycenterEstimator(bins="grid").fit(np.kron(X[:4], np.ones((6, 6))))',
     "Clouds": """
-clouds = from_samples(rng.random((5, 1000, 2)))
-BarycenterEstimator(n_support=1000, random_state=0).fit(clouds)
+clouds = from_samples(rng.random((3, 600, 2)))
+BarycenterEstimator(n_support=600, random_state=0).fit(clouds)
 """,
     "Neighbours": 'WassersteinNeighbors(bins="grid").fit(X[20:]).kneighbors(X[:20])',
 }
