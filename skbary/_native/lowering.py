@@ -78,17 +78,20 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
 
     def _entry(self, array: str, index: str) -> Any:
         """Emit the address of ``array[index]``, if that is one number and needs no check."""
-        context, builder, kind = self.context, self.builder, self.typeof(array)
-        is_number = isinstance(getattr(kind, "dtype", None), types.Number)
-        if not (isinstance(kind, types.Array) and is_number and kind.aligned and kind.ndim == 1):
+        context, builder, kind, by = self.context, self.builder, *map(self.typeof, (array, index))
+        axes = list(by) if isinstance(by, types.BaseTuple) else [by]
+        if context.enable_boundscheck or not (isinstance(kind, types.Array) and kind.aligned):
             return None
-        if context.enable_boundscheck or self.typeof(index) not in types.signed_domain:
+        is_entry = len(axes) == kind.ndim and set(axes) <= types.signed_domain
+        if not (is_entry and isinstance(kind.dtype, types.Number)):
             return None
-        at = context.cast(builder, self.loadvar(index), self.typeof(index), types.intp)
+        value = self.loadvar(index)
+        at = cgutils.unpack_tuple(builder, value) if isinstance(by, types.BaseTuple) else [value]
+        at = [context.cast(builder, *pair, types.intp) for pair in zip(at, axes, strict=True)]
         field = partial(context.data_model_manager[kind].get, builder, self.loadvar(array))
         shape, strides = (cgutils.unpack_tuple(builder, field(f)) for f in ("shape", "strides"))
         return cgutils.get_item_pointer2(
-            context, builder, field("data"), shape, strides, kind.layout, [at], wraparound=True
+            context, builder, field("data"), shape, strides, kind.layout, at, wraparound=True
         )
 
 

@@ -4,9 +4,12 @@ All of this builds on numba's internals, and only saves time. Where it fails, be
 changed or a function needs a pass that is left out, numba's own compiler takes over.
 """
 
+from contextlib import suppress
+from functools import partial
 from typing import Any, ClassVar
 
 from llvmlite.binding import ModuleRef
+from numba import types
 from numba.core import codegen, compiler, typed_passes
 
 from skbary._native.lowering import Lowering
@@ -40,8 +43,9 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _Typing:
-    """A typing context that remembers operators, for which numba tries dozens of templates."""
+    """A typing context that spares numba from resolving and compiling the same thing twice."""
 
+    #: The signatures of operators, for each of which numba would try dozens of templates.
     _known: ClassVar[dict[tuple[Any, ...], Any]] = {}
 
     def __init__(self, context: Any) -> None:
@@ -51,6 +55,9 @@ class _Typing:
         return getattr(self._context, name)
 
     def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        if isinstance(function, types.Dispatcher):
+            # One helper serves every constant, which LLVM folds once it has inlined the helper.
+            args = tuple(types.unliteral(kind) for kind in args)
         key = function, *args
         signature = self._known.get(key) or self._context.resolve_function_type(function, args, kws)
         if getattr(getattr(function, "typing_key", function), "__module__", None) == "_operator":
@@ -58,7 +65,18 @@ class _Typing:
         return signature
 
 
-class _Lean(compiler.Compiler):  # type: ignore[misc]
+class Pipeline(compiler.Compiler):  # type: ignore[misc]
+    """Tries the lean way, and then numba's, which also reports the errors in a kernel."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._plain = partial(compiler.Compiler, *args, **kwargs)
+
+    def compile_extra(self, function: Any) -> Any:
+        with suppress(Exception):
+            return super().compile_extra(function)
+        return self._plain().compile_extra(function)
+
     def define_pipelines(self) -> list[Any]:
         state = self.state
         state.typingctx = _Typing(state.typingctx)
@@ -73,17 +91,3 @@ class _Lean(compiler.Compiler):  # type: ignore[misc]
         ]
         manager.finalize()
         return [manager]
-
-
-class Pipeline(compiler.Compiler):  # type: ignore[misc]
-    """Tries the lean compiler, and then numba's, which also reports the errors in a kernel."""
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._lean = _Lean(*args, **kwargs)
-
-    def compile_extra(self, function: Any) -> Any:
-        try:
-            return self._lean.compile_extra(function)
-        except Exception:
-            return super().compile_extra(function)

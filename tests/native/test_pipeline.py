@@ -23,6 +23,8 @@ def shuffle(arrays, n):
         swap(row, i, -1 - i)
         swap(counts, np.int32(-i), np.uint32(i))
         n += counts[i]
+        table[-1 - i, i // 2] += table[i, i - 2]
+    swap(row, 0, 1)
     return n, table[-1, 1], table.size, table.itemsize, row.strides[0]
 """
 
@@ -50,7 +52,7 @@ def test_arrays_of_any_layout_are_read_as_python_reads_them(new_module):
 def test_a_helper_gets_no_machine_code_of_its_own(new_module):
     module = new_module(ENTRIES)
     module.shuffle(arrays(), 3)
-    assert len(module.swap.overloads) == 2
+    assert len(module.swap.overloads) == 2  # Constants get none of their own.
     for result in module.swap.overloads.values():
         assert result.fndesc.llvm_func_name + ":" not in result.library.get_asm_str()
 
