@@ -32,13 +32,17 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
             super()._optimize_functions(module)
 
     def _optimize_final_module(self) -> None:
+        function = self.get_function(self.symbol)
+        if not self.is_helper:  # Inside another kernel, it would crowd that one's registers.
+            function.add_function_attribute("noinline")
         self._finalized = True
         self._get_module_for_linking()  # numba keeps this copy.
-        function = self.get_function(self.symbol)
         if self.is_helper:
             function.linkage = "available_externally"  # This gets no machine code of its own.
         else:
-            function.linkage = "internal"  # LLVM may drop the arguments that it never reads.
+            # LLVM may then drop the arguments that it never reads. That takes another name, or
+            # the kernels that call this one would be linked to it, and not to their own copy.
+            function.linkage, function.name = "internal", f"{self.symbol}_own"
             super()._optimize_final_module()
 
 

@@ -57,6 +57,22 @@ def test_a_helper_gets_no_machine_code_of_its_own(new_module):
         assert result.fndesc.llvm_func_name + ":" not in result.library.get_asm_str()
 
 
+def test_a_kernel_calls_another_that_python_calls_too(new_module):
+    source = """
+@kernel
+def inner(unused, x):
+    return x[1] + len(x)
+
+@kernel
+def outer(x):
+    return 2 * inner(x, x)
+"""
+    x = np.arange(5.0)
+    for _ in "compiled", "loaded":
+        module = new_module(source)
+        assert [module.inner(x, x), module.outer(x)] == [6, 12]
+
+
 def test_numba_takes_over_when_its_internals_change(new_module, monkeypatch):
     monkeypatch.setattr(_Library, "get_function", None)
     assert not check_shuffle(new_module(ENTRIES))
