@@ -59,6 +59,11 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         counts = Counter(name for block in names.values() for name in block)
         self._singly_assigned_vars |= {name for name in names[self.firstblk] if counts[name] == 1}
 
+    def setup_function(self, descriptor: Any) -> None:
+        super().setup_function(descriptor)
+        if not self.library.is_helper:  # Inside another kernel, it would crowd the registers.
+            self.function.attributes.add("noinline")
+
     def delvar(self, name: str) -> None:
         """Do nothing, as there is no reference to give up."""
 

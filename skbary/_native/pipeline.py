@@ -33,8 +33,6 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
     def _optimize_final_module(self) -> None:
         function = self.get_function(self.symbol)
-        if not self.is_helper:  # Inside another kernel, it would crowd that one's registers.
-            function.add_function_attribute("noinline")
         self._finalized = True
         self._get_module_for_linking()  # numba keeps this copy.
         if self.is_helper:
