@@ -12,6 +12,7 @@ doubles.
 
 import operator
 from collections.abc import Callable
+from inspect import Parameter, Signature
 from typing import Any
 
 from llvmlite import ir
@@ -20,7 +21,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from skbary._native.arrays import LANES
-from skbary._native.jit import address_of
+from skbary._native.jit import address_of, pointee
 
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
@@ -75,6 +76,9 @@ class _Emitter:
         kind, value = self.kinds[array], self.values[array]
         return address_of(self.context, self.builder, kind, value, offset, count)
 
+    def read(self, address: Any, kind: Any, align: int | None = None) -> Any:
+        return self.builder.load(address, align=align, **pointee(typ=kind))
+
     def slot(self, array: int, at: int) -> Any:
         address = self.address(array, self.cast(at, types.intp), LANES)
         return self.builder.bitcast(address, _VECTORS[_lanes_for(self.kinds[array])].as_pointer())
@@ -82,7 +86,8 @@ class _Emitter:
     def scattered(self) -> list[Any]:
         """Addresses ``table[row + atoms[arc + lane]]``, for arguments in that order."""
         b, row, arc = self.builder, self.cast(1, types.intp), self.cast(3, types.intp)
-        atoms = [b.load(self.address(2, b.add(arc, arc.type(lane)))) for lane in range(LANES)]
+        kind = self.context.get_data_type(self.kinds[2].dtype)
+        atoms = [self.read(self.address(2, b.add(arc, arc.type(k))), kind) for k in range(LANES)]
         return [self.address(0, b.add(row, b.sext(atom, row.type))) for atom in atoms]
 
     def consecutive(self) -> Any:
@@ -104,7 +109,7 @@ class _Emitter:
         return self.builder.call(function, args, fastmath=flags)
 
 
-def _operation(result: Any) -> Callable[[Callable[[_Emitter], Any]], Any]:
+def _operation(parameters: str, result: Any) -> Callable[[Callable[[_Emitter], Any]], Any]:
     """Turn a function that emits instructions into one that kernels can call.
 
     `result` is its type, or gives that from the types of the arguments.
@@ -115,63 +120,65 @@ def _operation(result: Any) -> Callable[[Callable[[_Emitter], Any]], Any]:
             kind = result if isinstance(result, types.Type) else result(*kinds)
 
             def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-                unpacked = cgutils.unpack_tuple(builder, values[0])
-                value = emit(_Emitter(context, builder, kind(*kinds), unpacked))
+                value = emit(_Emitter(context, builder, signature, values))
                 return context.get_dummy_value() if kind == types.none else value
 
-            return kind(types.StarArgTuple.from_types(kinds)), lower
+            return kind(*kinds), lower
 
-        typer.__name__ = emit.__name__
+        # Under `*kinds`, numba would pack the arguments of each call into a tuple.
+        names = ["context", *parameters.split()]
+        signature = Signature([Parameter(name, Parameter.POSITIONAL_OR_KEYWORD) for name in names])
+        typer.__name__, typer.__signature__ = emit.__name__, signature  # type: ignore[attr-defined]
         return intrinsic(typer)
 
     return define
 
 
-@_operation(_lanes_for)
+@_operation("x", _lanes_for)
 def splat(e: _Emitter) -> Any:
     """``splat(x)``: `x` in every lane."""
     return e.vector(0, _lanes_for(*e.kinds))
 
 
-@_operation(_lanes_for)
+@_operation("array at", _lanes_for)
 def load(e: _Emitter) -> Any:
     """``load(array, at)``: ``array[at : at + LANES]``."""
-    return e.builder.load(e.slot(0, 1), align=4)
+    return e.read(e.slot(0, 1), _VECTORS[_lanes_for(*e.kinds)], align=4)
 
 
-@_operation(types.none)
+@_operation("array at v", types.none)
 def store(e: _Emitter) -> None:
     """``store(array, at, v)``: ``array[at : at + LANES] = v``."""
     e.builder.store(e.vector(2, _lanes_for(*e.kinds)), e.slot(0, 1), align=4)
 
 
-@_operation(_lanes)
+@_operation("table row atoms arc k", _lanes)
 def gather(e: _Emitter) -> Any:
     """``gather(table, row, atoms, arc, k)``: ``table[row + atoms[arc : arc + LANES]]``.
 
     With ``atoms=None``, which stands for all atoms in order, ``load(table, row + k)``.
     """
     if e.kinds[2] == types.none:
-        return e.builder.load(e.consecutive(), align=8)
+        return e.read(e.consecutive(), _VECTOR, align=8)
     out = _VECTOR(None)
     for lane, address in enumerate(e.scattered()):
-        out = e.builder.insert_element(out, e.builder.load(address), _INT32(lane))
+        out = e.builder.insert_element(out, e.read(address, _DOUBLE), _INT32(lane))
     return out
 
 
-@_operation(types.none)
+@_operation("table row atoms arc k v", types.none)
 def scatter_add(e: _Emitter) -> None:
     """``scatter_add(table, row, atoms, arc, k, v)``: add `v` to what `gather` would read."""
     b, v = e.builder, e.vector(5)
     if e.kinds[2] == types.none:
         address = e.consecutive()
-        b.store(b.fadd(b.load(address, align=8), v, flags=("contract",)), address, align=8)
+        b.store(b.fadd(e.read(address, _VECTOR, 8), v, flags=("contract",)), address, align=8)
         return
     for lane, address in enumerate(e.scattered()):
-        b.store(b.fadd(b.load(address), b.extract_element(v, _INT32(lane))), address)
+        b.store(b.fadd(e.read(address, _DOUBLE), b.extract_element(v, _INT32(lane))), address)
 
 
-@_operation(_lanes)
+@_operation("v n fill", _lanes)
 def keep(e: _Emitter) -> Any:
     """``keep(v, n, fill)``: the first `n` lanes of `v`, and `fill` in the others."""
     order = ir.VectorType(_INT32, LANES)(list(range(LANES)))
@@ -179,31 +186,31 @@ def keep(e: _Emitter) -> Any:
     return e.builder.select(live, e.vector(0), e.vector(2))
 
 
-@_operation(_lanes_for)
+@_operation("u v", _lanes_for)
 def minimum(e: _Emitter) -> Any:
     """``minimum(u, v)``, lane by lane."""
     return e.choose("<")
 
 
-@_operation(_lanes_for)
+@_operation("u v", _lanes_for)
 def maximum(e: _Emitter) -> Any:
     """``maximum(u, v)``, lane by lane."""
     return e.choose(">")
 
 
-@_operation(lambda u, v, *outcomes: _lanes_for(*outcomes))
+@_operation("u v then otherwise", lambda u, v, *outcomes: _lanes_for(*outcomes))
 def if_less(e: _Emitter) -> Any:
     """``if_less(u, v, then, otherwise)``, lane by lane."""
     return e.choose("<", 2, 3)
 
 
-@_operation(types.float64)
+@_operation("v", types.float64)
 def total(e: _Emitter) -> Any:
     """``total(v)``: the sum of the lanes."""
     return e.reduce("fadd", _DOUBLE(0.0))
 
 
-@_operation(lambda v: v.element)
+@_operation("v", lambda v: v.element)
 def least(e: _Emitter) -> Any:
     """``least(v)``: the smallest lane."""
     return e.reduce("fmin" if e.kinds[0] == _lanes else "smin")
