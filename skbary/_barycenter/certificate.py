@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from skbary._barycenter.repair import repaired_cost
+from skbary._barycenter.routing import routed_cost
 from skbary._barycenter.settings import Solution
 from skbary._geometry.arcs import Flows
 from skbary._measures.batch import Centre
@@ -166,6 +167,8 @@ def _first(pair: tuple[Floats, Floats]) -> Floats:
 
 
 def _repaired_cost(part: Part, draft: Draft, masses: Floats) -> float:
+    if draft.flows is not None:
+        return routed_cost(part, draft.flows, masses)
     return math.inf if draft.plans is None else repaired_cost(part, draft.plans, masses)
 
 

@@ -16,6 +16,7 @@ from skbary._barycenter.settings import Guess, Settings, Solution, Start
 from skbary._barycenter.shortlist import Shortlist
 from skbary._barycenter.start import start_from_coarser
 from skbary._barycenter.support import SupportPlan, starting_atoms
+from skbary._geometry.cityblock import Cells, cityblock_cells
 from skbary._geometry.costs import Cost
 from skbary._geometry.metrics import MatrixCost
 from skbary._geometry.pyramid import halving_of
@@ -24,6 +25,7 @@ from skbary._native.arrays import Floats
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
+from skbary._solvers.flows.solver import GridFlows
 from skbary._solvers.guess import guess_masses
 from skbary._solvers.halpern.solver import Halpern, require_room
 from skbary._solvers.ipm.dense import Dense
@@ -34,6 +36,8 @@ from skbary._solvers.protocol import Solver, Verdict
 
 #: The interior point is the steadier solver, and gives way only if it should take this much longer.
 _MARGIN = 1.4
+#: Costs other than the squared one have many ties, which can slow a solver down by this factor.
+_TIES = 4
 #: Up to this many dimensions, a barycenter's atoms are spread as widely as the inputs' points.
 _FEW_DIMENSIONS = 8
 
@@ -80,16 +84,17 @@ def find_barycenter(
 
         return avoid_forbidden_moves(problem, atoms, settings.tol, monitor, solve_finite)
     first_order = _first_order_budget(problem, settings, len(atoms)) > 0
+    cells = None if support.free else _cells_for_flows(problem, settings, atoms)
     with (
         serial_blas(),
-        partitioned(problem, len(atoms), settings, monitor, first_order) as partitions,
+        partitioned(problem, len(atoms), settings, monitor, first_order, cells) as partitions,
     ):
         solve, guess = partial(_solve_fixed, settings, monitor, problem, partitions), None
         if start is not None:
             plans = scattered(start.plans, problem, partitions)
             guess = Guess(start.centre.masses, plans, proven=plans is not None)
         if not support.free:
-            return solve(atoms, guess, settings.tol)[0]
+            return solve(atoms, guess, settings.tol, cells)[0]
         search = Search(problem, partitions, settings, monitor, solve)
         useful = search.useful_atoms(len(atoms))
         _budget_that_fits(problem, partitions, settings, useful)
@@ -105,12 +110,18 @@ def _solve_fixed(
     atoms: Floats,
     guess: Guess | None,
     tol: float,
+    cells: Cells | None = None,
 ) -> tuple[Solution, Verdict]:
-    """Find the best masses on `atoms`, to `tol`. The answer is never worse than the `guess`."""
+    """Find the best masses on `atoms`, to `tol`. The answer is never worse than the `guess`.
+
+    With `cells` it is found by flows, and may be worse by `tol`.
+    """
     settings = replace(settings, tol=tol)
-    if _has_vocabulary(problem, settings, len(atoms)):
+    if cells is not None:
+        choose: Callable[..., Iterator[Solver]] = partial(_flows, cells)
+    elif _has_vocabulary(problem, settings, len(atoms)):
         require_room(partitions, problem, len(atoms), 0)
-        choose: Callable[..., Iterator[Solver]] = _shortlist
+        choose = _shortlist
     else:
         choose = partial(_solvers, _budget_that_fits(problem, partitions, settings, len(atoms)))
     loop = Loop(Program.of(problem, partitions, atoms, monitor), settings, monitor)
@@ -128,6 +139,31 @@ def _shortlist(loop: Loop, partitions: Resident[Problem], guess: Guess | None) -
         loop.score(guess)
     solve = partial(_solve_fixed, settings, loop.monitor.silent())
     yield Shortlist(loop.program, partitions, settings.tol, solve)
+
+
+def _flows(
+    cells: Cells, loop: Loop, partitions: Resident[Problem], guess: Guess | None
+) -> Iterator[Solver]:
+    """Yield the solver on a grid's edges, and then those on arcs, from its bounds.
+
+    It gets about what the interior point would take. Scoring a `guess` costs more than its own
+    start, so that is done only in case it falls short.
+    """
+    (problem, atoms, *_), settings = loop.program, loop.settings
+    if guess is not None and loop.monitor.left < math.inf:
+        loop.score(guess)
+    step = work.flow_step_work(problem, cells.cost.grid)
+    steps = _second_order_work(problem, settings, len(atoms)) / step
+    steps = max(steps, _TIES * work.flow_steps(settings.tol))
+    yield GridFlows(loop.program, cells, loop.monitor, steps)
+    try:
+        budget = _budget_that_fits(problem, partitions, settings, len(atoms))
+    except MemoryError:
+        return
+    if guess is not None:
+        loop.score(guess)
+    reached = Guess(loop.certificate.masses, loop.plans(), proven=True)
+    yield from _solvers(budget, loop, partitions, reached)
 
 
 def _solvers(
@@ -183,6 +219,23 @@ def _is_large(problem: Problem, settings: Settings, n_atoms: int) -> bool:
     return settings.presolve and settings.screening.worth_a_guess(problem, n_atoms)
 
 
+def _second_order_work(problem: Problem, settings: Settings, n_atoms: int) -> float:
+    if _is_large(problem, settings, n_atoms):
+        n_kept = work.atoms_in_use(problem, n_atoms)
+        return work.interior_point_work(problem, n_kept, settings.screening.width)
+    return work.interior_point_work(problem, n_atoms)
+
+
+def _cells_for_flows(problem: Problem, settings: Settings, atoms: Floats) -> Cells | None:
+    """Return the problem's cells, if flows between them can solve it and should be the fastest."""
+    if settings.solver != "auto" or not settings.presolve:
+        return None
+    if (cells := cityblock_cells(problem.cost, problem.batch.pool, atoms)) is None:
+        return None
+    flows = work.flow_steps(settings.tol) * work.flow_step_work(problem, cells.cost.grid)
+    return cells if flows < _TIES * _second_order_work(problem, settings, len(atoms)) else None
+
+
 def _first_order_budget(problem: Problem, settings: Settings, n_atoms: int) -> float:
     """Return the entries that the first-order solver may pass over, which is 0 if it is not to run.
 
@@ -191,15 +244,11 @@ def _first_order_budget(problem: Problem, settings: Settings, n_atoms: int) -> f
     if settings.solver != "auto" or not settings.presolve:
         return math.inf if settings.solver == "halpern" else 0.0
     n_kept = work.atoms_in_use(problem, n_atoms)
-    if _is_large(problem, settings, n_atoms):
-        second_order = work.interior_point_work(problem, n_kept, settings.screening.width)
-    else:
-        second_order = work.interior_point_work(problem, n_atoms)
+    second_order = _second_order_work(problem, settings, n_atoms)
     first_order = work.first_order_work(problem, n_kept, settings.tol)
     if second_order < _MARGIN * first_order:
         return 0.0
-    # Other costs have many ties, which slow both solvers down.
-    ties = 1 if problem.cost.centroid == "mean" else 4
+    ties = 1 if problem.cost.centroid == "mean" else _TIES
     return ties * max(second_order, 3 * first_order) / work.ENTRY
 
 

@@ -8,13 +8,14 @@ import numpy as np
 
 from skbary._barycenter.settings import Settings
 from skbary._geometry.arcs import Flows
+from skbary._geometry.cityblock import Cells
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Local, Resident, Threads
 from skbary._solvers.problem import Problem
 from skbary._transport.result import NO_START, Plans
 
-#: Below this many arcs, waking a thread for a partition costs more than it saves.
-_LEAST_ARCS = 100_000
+#: Below this many arcs, or cells, waking a thread for a partition costs more than it saves.
+_LEAST_ARCS, _LEAST_CELLS = 100_000, 30_000
 #: Up to this many threads the partitions are the same, and so is every rounding.
 _USUAL_COUNT = 4
 #: Under the interior point each partition has its own ``m × m`` sum, for about this many inputs.
@@ -23,10 +24,16 @@ _LEAST_INPUTS = 8
 
 @contextmanager
 def partitioned(
-    problem: Problem, n_atoms: int, settings: Settings, monitor: Monitor, first_order: bool = False
+    problem: Problem,
+    n_atoms: int,
+    settings: Settings,
+    monitor: Monitor,
+    first_order: bool = False,
+    cells: Cells | None = None,
 ) -> Iterator[Resident[Problem]]:
-    """Give the partitions, which can be smaller for the `first_order` solver."""
-    place = partial(_place, n_atoms=n_atoms, least_inputs=1 if first_order else _LEAST_INPUTS)
+    """Give the partitions, sized for the `first_order` solver or for flows between `cells`."""
+    least_inputs = 1 if first_order or cells else _LEAST_INPUTS
+    place = partial(_place, n_atoms=n_atoms, least_inputs=least_inputs, cells=cells)
     if settings.executor == "dask":
         from skbary._parallel.dask import Cluster
 
@@ -67,11 +74,15 @@ def _shares(problem: Problem, count: int) -> tuple[list[Problem], list[float]]:
     return pieces, [len(piece.batch.index) / len(problem.batch.index) for piece in pieces]
 
 
-def _place(problem: Problem, threads: Threads, n_atoms: int, least_inputs: int) -> Local[Problem]:
+def _place(
+    problem: Problem, threads: Threads, n_atoms: int, least_inputs: int, cells: Cells | None
+) -> Local[Problem]:
     count = min(
         max(_USUAL_COUNT, threads.count),
         max(2, len(problem.batch) // least_inputs),
-        len(problem.batch.index) * n_atoms // _LEAST_ARCS,
+        len(problem.batch) * cells.cost.grid.size // _LEAST_CELLS
+        if cells
+        else len(problem.batch.index) * n_atoms // _LEAST_ARCS,
     )
     return Local(
         problem.split(count if count == len(problem.batch) else count - count % 2), threads

@@ -5,6 +5,7 @@ The formulas are fitted to digits, shapes, photographs and Gaussian clouds, to a
 
 import numpy as np
 
+from skbary._geometry.grid import Grid
 from skbary._solvers.guess import size_factor
 from skbary._solvers.problem import Problem
 
@@ -32,3 +33,13 @@ def first_order_work(problem: Problem, n_kept: int, tol: float) -> float:
     entries = 4 * len(problem.batch.index) + 2.5 * n_inputs * n_kept
     n_steps = 300 * (1e-3 / max(tol, 1e-16)) ** 0.35 * max(n_inputs / 10, 1) ** 0.25
     return float(ENTRY * entries * (n_steps + 2000) + 1e8)
+
+
+def flow_steps(tol: float) -> float:
+    """The steps of the solver on a grid's edges, which hardly depend on the sizes."""
+    return float(400 * (1e-4 / max(tol, 1e-16)) ** 0.15)
+
+
+def flow_step_work(problem: Problem, grid: Grid) -> float:
+    """One such step: a few passes over each input's edges, and the calls from Python."""
+    return 3.0 * len(problem.batch) * len(grid.shape) * grid.size + 4e4

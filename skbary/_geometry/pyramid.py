@@ -15,6 +15,11 @@ from skbary._native.arrays import Floats, Ints, offsets_of
 _SHORTEST = 8
 
 
+def points_of(grid: Grid) -> Floats:
+    """Return the position of each cell."""
+    return np.stack(np.meshgrid(*grid.axes, indexing="ij"), axis=-1).reshape(grid.size, -1)
+
+
 class Halving:
     """A grid cost, and the same on a grid whose ticks lie midway between pairs of its own."""
 
@@ -28,7 +33,7 @@ class Halving:
         self._coarse = Grid(np.concatenate(axes), offsets_of([len(axis) for axis in axes]))
         #: The cost on the coarse grid, and all its points.
         self.cost: Cost = replace(cost, grid=self._coarse)
-        self.points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+        self.points = points_of(self._coarse)
 
     def parents(self, points: Floats) -> Ints:
         """Return the coarse point in which each fine one lies."""

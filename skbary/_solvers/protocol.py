@@ -36,8 +36,10 @@ class Draft(NamedTuple):
     potentials: Floats
     #: Values that ``g`` should not exceed, if any.
     ceiling: Floats | None
-    #: They need not be feasible. Without any, the masses can only be rescored.
+    #: They need not be feasible. Without these or `flows`, the masses can only be rescored.
     plans: ArcPlans | None
+    #: On a cityblock grid, what input ``t`` sends along axis ``k`` from cell ``i`` to the next.
+    flows: Floats | None = None
 
 
 class Proposal(NamedTuple):
