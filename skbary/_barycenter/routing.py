@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skbary._geometry.cityblock import cityblock_cells
+from skbary._geometry.cityblock import cityblock_cells, on_cells
 from skbary._native.arrays import Floats
 from skbary._solvers.problem import Part
 
@@ -24,10 +24,8 @@ def routed_cost(part: Part, flows: Floats, masses: Floats) -> float:
         return math.inf
     # No edge need carry more than all the mass, and more would drown the masses in rounding.
     flows = flows.astype(np.float64).clip(-1.0, 1.0).reshape(n_inputs, -1, *grid.shape)
-    rows = batch.owners * grid.size + found.bins[batch.index]
-    excess = np.bincount(rows, batch.masses, n_inputs * grid.size).reshape(n_inputs, *grid.shape)
-    excess = excess - np.bincount(found.atoms, masses, grid.size).reshape(grid.shape)
-    costs = np.zeros(n_inputs)
+    excess = on_cells(batch, found.bins, grid.size) - np.bincount(found.atoms, masses, grid.size)
+    excess, costs = excess.reshape(n_inputs, *grid.shape), np.zeros(n_inputs)
     for k, ticks in enumerate(grid.axes):
         along, net = np.moveaxis(flows[:, k], k + 1, -1)[..., :-1], np.moveaxis(excess, k + 1, -1)
         net[..., :-1] -= along

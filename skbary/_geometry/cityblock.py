@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from skbary._geometry.costs import Cost
 from skbary._geometry.grid import GridCost
+from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 
 
@@ -21,3 +24,10 @@ def cityblock_cells(cost: Cost, bins: Floats, atoms: Floats) -> Cells | None:
         return None
     of_bins, of_atoms = cost.grid.cells(bins), cost.grid.cells(atoms)
     return None if of_bins is None or of_atoms is None else Cells(cost, of_bins, of_atoms)
+
+
+def on_cells(batch: Batch, bins: Ints, n_cells: int) -> Floats:
+    """Return each sample's mass on each cell, given the cells of the `bins`."""
+    places = batch.owners * n_cells + bins[batch.index]
+    masses = np.bincount(places, batch.masses, len(batch) * n_cells)
+    return np.asarray(masses, dtype=np.float64).reshape(-1, n_cells)

@@ -9,6 +9,7 @@ from skbary import BarycenterEstimator
 from skbary._barycenter.certificate import relative_gap
 from skbary._barycenter.loop import Loop
 from skbary._barycenter.settings import Settings
+from skbary._estimators.metric import read_problem
 from skbary._geometry.arcs import ArcPlans
 from skbary._geometry.metrics import cost_for
 from skbary._parallel.monitor import Monitor, Status
@@ -69,6 +70,62 @@ def test_no_proposal_forges_a_bound(kind, spoilt):
     assert (solution.status, solution.solver) == (Status.ITERATIONS, "liar")
     assert solution.lower_bound <= highs_objective(MEASURES, ATOMS)
     assert rescore(MEASURES, ATOMS, solution.masses) <= solution.objective * (1 + 1e-12)
+
+
+class FlowLiar(Liar):
+    """Claims the same for flows between the cells of a grid."""
+
+    def propose(self):
+        (masses, potentials, flows), kept = self.draws, np.arange(len(self.program.atoms))
+
+        def draft(part):
+            return Draft(potentials((3, len(kept))), None, None, flows((3, 2, len(BINS))))
+
+        return Proposal(kept, masses(len(kept)), self.program.parts.map(draft), interior=False)
+
+
+def _along(axis, size):
+    """Return flows that are huge along one axis, so that their divergence loses the masses."""
+    return lambda shape: np.where(np.arange(2)[:, None] == axis, size, np.zeros(shape))
+
+
+BINS = np.array([(x, y) for x in (0.0, 1e-30, 3.0) for y in (0.0, 0.5, 2.0, 7.0)])
+HISTOGRAMS = np.random.default_rng(3).random((3, len(BINS))) ** 3
+FORGED_FLOWS = DRAWS | {
+    "small": lambda shape: 1e-3 * RNG.standard_normal(shape),
+    "huge across": _along(1, 1e20),
+    "huge on a short edge": lambda shape: _along(0, 1e20)(shape) * (BINS[:, 0] == 0),
+    "off the rim": lambda shape: _along(0, 0.1)(shape) * (BINS[:, 0] == 3),
+    "whole numbers": lambda shape: np.zeros(shape, dtype=int),
+    "one input": lambda shape: np.zeros((1, *shape[1:])),
+    "one axis": lambda shape: np.zeros((shape[0], 1, shape[2])),
+}
+
+
+@pytest.mark.parametrize(
+    ("metric", "atoms"),
+    [
+        ("cityblock", BINS),
+        ("cityblock", BINS[[5, 2, 5, 11]]),
+        ("cityblock", BINS + 0.25),
+        ("sqeuclidean", BINS),
+    ],
+    ids=["all cells", "some cells", "off the grid", "another cost"],
+)
+@pytest.mark.parametrize("kind", FORGED_FLOWS)
+def test_no_flows_forge_a_bound(kind, metric, atoms):
+    reading, cost = read_problem(HISTOGRAMS, BINS, metric)
+    problem = Problem(reading.batch, np.full(3, 1 / 3), cost)
+    program = Program.of(problem, Local([problem]), atoms)
+    loop, measures = Loop(program, Settings(), Monitor()), [(BINS, x) for x in HISTOGRAMS]
+    loop.certificate.upper = np.inf  # Any cost that the flows are granted will show.
+    proposal = FlowLiar(program, RNG.random, RNG.random, FORGED_FLOWS[kind]).propose()
+    masses = proposal.masses / proposal.masses.sum()
+    loop.certificate.repair(masses, proposal.drafts)
+    assert rescore(measures, atoms, masses, metric=metric) <= loop.certificate.upper * (1 + 1e-12)
+    if kind == "zero":
+        on_grid = metric == "cityblock" and np.isin(atoms, BINS).all()
+        assert np.isfinite(loop.certificate.upper) == on_grid
 
 
 def _arcs(layout, **fields):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skbary._geometry.cityblock import on_cells
 from skbary._geometry.pyramid import Halving, points_of
 from skbary._native.arrays import Floats, Ints
 from skbary._native.jit import helper, kernel
@@ -14,18 +15,17 @@ class Inputs:
     """Each input's ``a`` on all cells, its ``z`` on all edges, and its own part of ``y``."""
 
     def __init__(self, part: Part, network: Network, bins: Ints) -> None:
-        batch, size = part.batch, network.size
         self._weights, self._network, self._pivots = part.weights, network, network.factorise(0.0)
-        cells = batch.owners * size + bins[batch.index]
-        self._a = np.bincount(cells, batch.masses, len(batch) * size).reshape(-1, size)
-        self._z = self._anchor = np.zeros((len(batch), *network.lengths.shape))
+        self._a = on_cells(part.batch, bins, network.size)
+        self._z = self._anchor = np.zeros((len(self._a), *network.lengths.shape))
         self._y, self._limits = np.zeros(self._a.shape), np.zeros_like(network.lengths)
 
     def mean(self) -> Floats:
         return np.asarray(self._weights @ self._a)
 
-    def spread(self, w: Floats) -> float:
-        """Return the square of the least-squares flows to `w`."""
+    def centre(self, mean: Floats, w: Floats) -> float:
+        """Count masses from the `mean`. Return the square of the least-squares flows to `w`."""
+        self._a -= mean
         return self._square(self._correction(np.zeros_like(self._z), w))
 
     def refine(
@@ -69,7 +69,7 @@ class Inputs:
         return Draft(f.take(atoms, axis=1), None, None, flows + self._correction(flows, w))
 
     def _flows(self, z: Floats) -> Floats:
-        return z - z.clip(-self._limits, self._limits)
+        return np.asarray(z - z.clip(-self._limits, self._limits))
 
     def _correction(self, flows: Floats, w: Floats) -> Floats:
         missing = w - self._a + flows.sum(axis=1)

@@ -33,7 +33,7 @@ class Network:
 
     def factorise(self, shift: float) -> Floats:
         """Return the inverse pivots of ``Dᵀ D + shift``. Without a shift, one end is grounded."""
-        pivots = self._eigenvalues + shift
+        pivots: Floats = self._eigenvalues + shift
         _eliminate(self._links, self._stride, pivots)
         return pivots
 
@@ -54,7 +54,7 @@ class Network:
             if basis is None:
                 x = (fft.dct if forward else fft.idct)(x, axis=1, overwrite_x=True)
             elif self.strides[k] == 1:
-                x = x[..., 0] @ (basis.T if forward else basis)
+                x = x[..., 0] @ np.ascontiguousarray(basis.T if forward else basis)
             else:
                 x = (basis if forward else basis.T) @ x
         return x.reshape(-1, self.size)

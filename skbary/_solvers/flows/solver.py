@@ -3,16 +3,18 @@
 import math
 
 import numpy as np
+from scipy.linalg import norm
 
 from skbary._geometry.cityblock import Cells
+from skbary._geometry.grid import GridCost
 from skbary._geometry.pyramid import Halving, points_of
-from skbary._native.arrays import Floats
+from skbary._native.arrays import EPS, Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.flows.inputs import Inputs
 from skbary._solvers.flows.network import Network
 from skbary._solvers.problem import Part, Program
-from skbary._solvers.protocol import Check, Progress, Proposal, Verdict
+from skbary._solvers.protocol import Check, Draft, Progress, Proposal, Verdict
 
 #: The steps before the first restart, the factor by which they grow, and their limit.
 _FIRST_STEPS, _GROWTH, _MOST_STEPS = 30, 1.2, 2000
@@ -30,28 +32,34 @@ _ADVICE = "Use coarser bins, fewer inputs, or executor='dask' with more workers.
 
 
 class Level:
-    """The iterate on one grid. It starts from a few restarts at half the resolution."""
+    """The iterate on one grid. It starts from a few restarts at half the resolution.
+
+    Masses are counted from the inputs' mean, so that nearly equal inputs keep their digits.
+    """
 
     def __init__(self, parts: Resident[Part], cells: Cells, monitor: Monitor) -> None:
         self._monitor, self._network = monitor, Network(cells.cost.grid)
-        self._open = np.bincount(cells.atoms, minlength=self._network.size) > 0
         self.inputs = parts.map(Inputs, self._network, cells.bins)
-        self._z: Floats = self.inputs.sum(Inputs.mean)
+        self._mean: Floats = self.inputs.sum(Inputs.mean)
+        self._open = np.bincount(cells.atoms, minlength=self._network.size) > 0
+        self._least, self._most = -self._mean, np.where(self._open, np.inf, -self._mean)
+        self._z, self._shared = np.zeros((2, self._network.size))
         # The flows and their duals are to be of like size, whatever the units.
-        spread = math.sqrt(self.inputs.sum(Inputs.spread, self.masses())) or 1.0
-        self._first = spread / np.linalg.norm(self._network.lengths)
+        spread = self.inputs.sum(Inputs.centre, self._mean, self.masses() - self._mean)
+        self._first = max(math.sqrt(spread), EPS) / norm(self._network.lengths.ravel())
         #: The step sizes on the edges and on the cells, and those that the next restart will take.
         self._sizes = self._next = np.full(2, self._first)
-        self._shared, self.n_steps = np.zeros(self._network.size), _FIRST_STEPS
+        self.n_steps = _FIRST_STEPS
         if self._network.size >= _COARSEST:
             self._start(parts, cells, Halving(cells.cost))
 
     def masses(self) -> Floats:
-        w = self._mass_in(self._z)
-        return w / w.sum() if w.any() else self._open / self._open.sum()
+        w = self._mean + self._mass_in(self._z)
+        w = w if w.any() else self._open.astype(np.float64)
+        return w / float(w.sum())
 
-    def potentials(self) -> Resident[Floats]:
-        return self.inputs.map(Inputs.potentials, self._shared, self._sizes[0])
+    def drafts(self, w: Floats, atoms: Ints) -> Resident[Draft]:
+        return self.inputs.map(Inputs.draft, self._potentials(), w - self._mean, atoms)
 
     def run(self) -> None:
         """Restart, and take steps that are pulled towards that anchor ever less, as Halpern's."""
@@ -70,26 +78,32 @@ class Level:
                 break
         primal = self._mass_in(self._z) - w
         dual = self._z - anchor - primal
-        changes = _balance(*self.inputs.sum(Inputs.moves)), _balance(primal @ primal, dual @ dual)
+        moves = self.inputs.sum(Inputs.moves), (primal @ primal, dual @ dual)
+        changes = [_balance(*own) for own in moves]
         self._next = np.clip(self._sizes * changes, self._first / _RANGE, self._first * _RANGE)
         self.n_steps = min(math.ceil(_GROWTH * self.n_steps), _MOST_STEPS)
 
     def _mass_in(self, z: Floats) -> Floats:
-        return np.maximum(z, 0.0) * self._open
+        return np.minimum(np.maximum(z, self._least), self._most)
+
+    def _potentials(self) -> Resident[Floats]:
+        return self.inputs.map(Inputs.potentials, self._shared, self._sizes[0])
 
     def _start(self, parts: Resident[Part], cells: Cells, halving: Halving) -> None:
         if len(halving.points) == self._network.size:
             return
-        points = points_of(halving.fine)
-        parents = halving.parents(points)
+        assert isinstance(halving.cost, GridCost)
+        parents = halving.parents(points_of(halving.fine))
         merged = Cells(halving.cost, parents[cells.bins], parents[cells.atoms])
         coarse = Level(parts, merged, self._monitor)
         for _ in range(_COARSE_RESTARTS):
             coarse.run()
-        f = coarse.potentials()
+        f = coarse._potentials()
         self.inputs.sum(Inputs.refine, coarse.inputs, f, halving, parents, self._first)
-        n_open = np.bincount(parents, self._open)[parents]
-        self._z = coarse.masses()[parents] * self._open / np.maximum(n_open, 1)
+        # A coarse cell's mass is shared as the mean is, or evenly where that has none.
+        shares = self._open * (self._mean + EPS**2)
+        shares /= np.bincount(parents, shares)[parents] + ~self._open
+        self._z = coarse.masses()[parents] * shares - self._mean
 
 
 def _balance(primal: float, dual: float) -> float:
@@ -130,7 +144,6 @@ class GridFlows:
 
     def propose(self) -> Proposal:
         assert self._level is not None
-        level, atoms, w = self._level, self._cells.atoms, self._level.masses()
-        drafts = level.inputs.map(Inputs.draft, level.potentials(), w, atoms)
+        atoms, w = self._cells.atoms, self._level.masses()
         masses = w[atoms] / np.bincount(atoms)[atoms]  # Atoms may coincide.
-        return Proposal(np.arange(len(atoms)), masses, drafts, interior=False)
+        return Proposal(np.arange(len(atoms)), masses, self._level.drafts(w, atoms), interior=False)
