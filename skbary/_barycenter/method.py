@@ -36,8 +36,10 @@ from skbary._solvers.protocol import Solver, Verdict
 
 #: The interior point is the steadier solver, and gives way only if it should take this much longer.
 _MARGIN = 1.4
-#: Costs other than the squared one have many ties, which can slow a solver down by this factor.
+#: Costs other than the squared one have many ties, which slow a solver on few arcs down so much.
 _TIES = 4
+#: Flows may take this many times their usual steps, as the last digits of sparse inputs do.
+_FLOWS_MARGIN = 10
 #: Up to this many dimensions, a barycenter's atoms are spread as widely as the inputs' points.
 _FEW_DIMENSIONS = 8
 
@@ -146,15 +148,14 @@ def _flows(
 ) -> Iterator[Solver]:
     """Yield the solver on a grid's edges, and then those on arcs, from its bounds.
 
-    It gets about what the interior point would take. Scoring a `guess` costs more than its own
-    start, so that is done only in case it falls short.
+    Scoring a `guess` costs more than its own start, so that is done only if it may fall short.
     """
     (problem, atoms, *_), settings = loop.program, loop.settings
     if guess is not None and loop.monitor.left < math.inf:
         loop.score(guess)
     step = work.flow_step_work(problem, cells.cost.grid)
     steps = _second_order_work(problem, settings, len(atoms)) / step
-    steps = max(steps, _TIES * work.flow_steps(settings.tol))
+    steps = max(steps, _FLOWS_MARGIN * work.flow_steps(problem, settings.tol))
     yield GridFlows(loop.program, cells, loop.monitor, steps)
     try:
         budget = _budget_that_fits(problem, partitions, settings, len(atoms))
@@ -232,8 +233,9 @@ def _cells_for_flows(problem: Problem, settings: Settings, atoms: Floats) -> Cel
         return None
     if (cells := cityblock_cells(problem.cost, problem.batch.pool, atoms)) is None:
         return None
-    flows = work.flow_steps(settings.tol) * work.flow_step_work(problem, cells.cost.grid)
-    return cells if flows < _TIES * _second_order_work(problem, settings, len(atoms)) else None
+    flows = work.flow_steps(problem, settings.tol) * work.flow_step_work(problem, cells.cost.grid)
+    ties = _TIES if _is_large(problem, settings, len(atoms)) else 1
+    return cells if flows < ties * _second_order_work(problem, settings, len(atoms)) else None
 
 
 def _first_order_budget(problem: Problem, settings: Settings, n_atoms: int) -> float:

@@ -35,9 +35,9 @@ def first_order_work(problem: Problem, n_kept: int, tol: float) -> float:
     return float(ENTRY * entries * (n_steps + 2000) + 1e8)
 
 
-def flow_steps(tol: float) -> float:
-    """The steps of the solver on a grid's edges, which hardly depend on the sizes."""
-    return float(400 * (1e-4 / max(tol, 1e-16)) ** 0.15)
+def flow_steps(problem: Problem, tol: float) -> float:
+    """The steps of the solver on a grid's edges, which hardly depend on the size of the grid."""
+    return float(400 * (1e-4 / max(tol, 1e-16)) ** 0.2 * max(len(problem.batch) / 10, 1) ** 0.25)
 
 
 def flow_step_work(problem: Problem, grid: Grid) -> float:

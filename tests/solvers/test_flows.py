@@ -90,6 +90,10 @@ def test_other_problems_keep_their_solvers(params):
     assert "flows" not in fit(IMAGES, tol=0.05, **params).solver_path_
 
 
+def test_tiny_images_keep_the_interior_point():
+    assert "flows" not in fit(IMAGES[:, :6, :6]).solver_path_
+
+
 @pytest.mark.parametrize("unit", [1e-100, 1e100])
 def test_units_do_not_matter(unit):
     plain, scaled = fit(IMAGES), fit(IMAGES.reshape(4, -1), bins=grid(18, 15) * unit)
@@ -121,7 +125,7 @@ def test_the_coarser_grid_gives_a_start(monkeypatch):
 
 def test_other_solvers_go_on_where_flows_fall_short(monkeypatch):
     whole = fit(IMAGES[:, :10, :10])
-    monkeypatch.setattr(work, "flow_steps", lambda tol: 0.0)
+    monkeypatch.setattr(work, "flow_steps", lambda problem, tol: 0.0)
     monkeypatch.setattr(work, "flow_step_work", lambda problem, grid: 1e30)
     model = fit(IMAGES[:, :10, :10])
     assert model.solver_path_[0] == "flows" != model.solver_

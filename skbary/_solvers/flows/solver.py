@@ -17,7 +17,7 @@ from skbary._solvers.problem import Part, Program
 from skbary._solvers.protocol import Check, Draft, Progress, Proposal, Verdict
 
 #: The steps before the first restart, the factor by which they grow, and their limit.
-_FIRST_STEPS, _GROWTH, _MOST_STEPS = 30, 1.2, 2000
+_FIRST_STEPS, _GROWTH, _MOST_STEPS = 30, 1.2, 500
 #: The restarts on a coarser grid, and the fewest cells of a grid that starts from one.
 _COARSE_RESTARTS, _COARSEST = 3, 200
 #: A step size changes by at most the first factor at a restart, and by the second in all. The
@@ -84,7 +84,7 @@ class Level:
         self.n_steps = min(math.ceil(_GROWTH * self.n_steps), _MOST_STEPS)
 
     def _mass_in(self, z: Floats) -> Floats:
-        return np.minimum(np.maximum(z, self._least), self._most)
+        return np.asarray(np.minimum(np.maximum(z, self._least), self._most))
 
     def _potentials(self) -> Resident[Floats]:
         return self.inputs.map(Inputs.potentials, self._shared, self._sizes[0])
