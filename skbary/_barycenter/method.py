@@ -14,7 +14,7 @@ from skbary._barycenter.pair import pair_barycenter
 from skbary._barycenter.partitions import gathered, partitioned, scattered
 from skbary._barycenter.settings import Guess, Settings, Solution, Start
 from skbary._barycenter.shortlist import Shortlist
-from skbary._barycenter.start import start_from_coarser
+from skbary._barycenter.start import guess_from_coarser, start_from_coarser
 from skbary._barycenter.support import SupportPlan, starting_atoms
 from skbary._geometry.cityblock import Cells, cityblock_cells
 from skbary._geometry.costs import Cost
@@ -202,7 +202,7 @@ def _start(
     if first_order and (halving := halving_of(problem.cost, atoms)):
         start_from_coarser(loop, partitions, halving)
     elif _is_large(problem, settings, len(atoms)):
-        guess = guess_masses(problem, atoms, loop.monitor)
+        guess = (guess_from_coarser if first_order else guess_masses)(problem, atoms, loop.monitor)
         if first_order or settings.screening.pays(problem, guess):
             loop.start(Guess(guess))
             return guess

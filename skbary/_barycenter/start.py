@@ -4,15 +4,20 @@ import numpy as np
 
 from skbary._barycenter.loop import Loop
 from skbary._barycenter.settings import Guess
+from skbary._geometry.grid import Grid
+from skbary._geometry.norms import NormCost
 from skbary._geometry.pyramid import Halving, SpareHalving, halving_of
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
+from skbary._solvers.guess import guess_masses
 from skbary._solvers.halpern.solver import Halpern
 from skbary._solvers.problem import Problem, Program
 
 #: A grid of fewer cells than this is solved from zero potentials.
 _COARSEST = 100
+#: From this many atoms on, a guess on them all is a large share of a first-order solve.
+_FINE_GUESS = 1000
 #: The share of the time that the coarser grids may take. One restart takes about as long as they.
 _TIME_SHARE = 0.4
 
@@ -30,6 +35,23 @@ def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halvi
     if monitor.expired:
         n_atoms = len(loop.program.atoms)
         loop.start(Guess(np.full(n_atoms, 1 / n_atoms) if masses is None else masses))
+
+
+def guess_from_coarser(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
+    """Guess the masses, at half the resolution for a norm with many atoms on the bins' grid.
+
+    The guess is blurred anyway, and its table in the plane is then 16 times smaller.
+    """
+    many = len(atoms) >= _FINE_GUESS and isinstance(problem.cost, NormCost)
+    grid = Grid.through(problem.batch.pool) if many else None
+    if grid is None or grid.cells(atoms) is None:
+        return guess_masses(problem, atoms, monitor)
+    halving = Halving(problem.cost, grid)
+    used = np.unique(halving.parents(atoms))
+    coarse = guess_masses(_coarse_problem(problem, halving), halving.points[used], monitor)
+    masses = halving.spread(np.bincount(used, coarse, len(halving.points)).astype(float), atoms)
+    assert masses is not None
+    return masses
 
 
 def _descend(

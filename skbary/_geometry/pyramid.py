@@ -21,10 +21,10 @@ def points_of(grid: Grid) -> Floats:
 
 
 class Halving:
-    """A grid cost, and the same on a grid whose ticks lie midway between pairs of its own."""
+    """A cost on a grid, and the same on a grid whose ticks lie midway between pairs of its own."""
 
-    def __init__(self, cost: GridCost) -> None:
-        self.fine = cost.grid
+    def __init__(self, cost: Cost, grid: Grid) -> None:
+        self.fine = grid
         self._parents = [np.arange(n) // (2 if n >= _SHORTEST else 1) for n in self.fine.shape]
         axes = [
             np.bincount(parents, axis) / np.bincount(parents)
@@ -32,7 +32,7 @@ class Halving:
         ]
         self._coarse = Grid(np.concatenate(axes), offsets_of([len(axis) for axis in axes]))
         #: The cost on the coarse grid, and all its points.
-        self.cost: Cost = replace(cost, grid=self._coarse)
+        self.cost = replace(cost, grid=self._coarse) if isinstance(cost, GridCost) else cost
         self.points = points_of(self._coarse)
 
     def parents(self, points: Floats) -> Ints:
@@ -74,7 +74,7 @@ class SpareHalving(Halving):
     """The same with a spare, which is the last point of the coarse grid too."""
 
     def __init__(self, cost: GridCost, price: float) -> None:
-        super().__init__(cost)
+        super().__init__(cost, cost.grid)
         self._price = price
         self.cost, self.points = SpareCost(self.cost, price), add_spare(self.points)
 
@@ -97,4 +97,6 @@ def halving_of(cost: Cost, atoms: Floats) -> Halving | None:
         base, real = cost.base, atoms[atoms[:, -1] == 0, :-1]
     if not isinstance(base, GridCost) or base.grid.cells(real) is None:
         return None
-    return SpareHalving(base, cost.price) if isinstance(cost, SpareCost) else Halving(base)
+    return (
+        SpareHalving(base, cost.price) if isinstance(cost, SpareCost) else Halving(base, base.grid)
+    )

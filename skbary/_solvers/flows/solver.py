@@ -51,7 +51,7 @@ class Level:
         self._sizes = self._next = np.full(2, self._first)
         self.n_steps = _FIRST_STEPS
         if self._network.size >= _COARSEST:
-            self._start(parts, cells, Halving(cells.cost))
+            self._start(parts, cells, Halving(cells.cost, cells.cost.grid))
 
     def masses(self) -> Floats:
         w = self._mean + self._mass_in(self._z)
