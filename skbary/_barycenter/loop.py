@@ -14,7 +14,7 @@ from skbary._parallel.monitor import Monitor, Record, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Program
-from skbary._solvers.protocol import Check, Proposal, Solver
+from skbary._solvers.protocol import Check, Draft, Proposal, Solver
 from skbary._transport.result import NO_START, Plans
 
 #: Below this gap, a solver that has stalled is not followed by another.
@@ -141,7 +141,10 @@ class Loop:
         for masses in candidates:
             if certificate.gap > tol:
                 certificate.repair(masses, proposal.drafts)
-        for masses in candidates if check is Check.RESCORE else []:
+        # Flows are no start for a rescoring, and gain too little from one.
+        if check < Check.RESCORE or proposal.drafts.sum(_has_flows):
+            return
+        for masses in candidates:
             if certificate.gap > tol and not self.monitor.extended().expired:
                 self.score(Guess(masses, proposal.drafts.map(rough_plans)))
 
@@ -167,6 +170,10 @@ class Loop:
                 heirs[~stays] = kept[stays][apart.argmin(axis=1)]
             cleaned = np.bincount(heirs, masses, len(atoms)).astype(np.float64)
             yield cleaned / cleaned.sum()
+
+
+def _has_flows(draft: Draft) -> bool:
+    return draft.flows is not None
 
 
 def _preferring(scored: Floats, plans: Plans) -> Floats:

@@ -1,5 +1,7 @@
 """Cityblock barycenters as flows between neighbouring cells."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -139,7 +141,8 @@ def test_threads_change_no_bit(monkeypatch):
     assert_array_equal(alone.masses_, shared.masses_)
 
 
-def test_a_fit_that_is_cut_short_has_true_bounds():
+def test_a_fit_that_is_cut_short_has_true_bounds_without_rescoring(monkeypatch):
+    monkeypatch.setattr(Loop, "score", lambda *args: pytest.fail("It has rescored."))
     with pytest.warns(ConvergenceWarning, match="out of iterations"):
         model = fit(IMAGES, max_iter=1)
     assert model.solver_ == "flows"
@@ -167,6 +170,16 @@ def test_memory_is_checked_first(monkeypatch):
     monkeypatch.setattr(Level, "__init__", lambda *args: pytest.fail("It has allocated."))
     with pytest.raises(MemoryError, match="coarser bins"):
         fit(np.random.default_rng(0).random((5, 256, 256)))
+
+
+def test_a_start_is_scored_under_a_time_limit():
+    reading, cost = read_problem(IMAGES, "grid", "cityblock")
+    problem, support = Problem(reading.batch, np.full(4, 0.25), cost), reading.batch.pool
+    solve = partial(find_barycenter, problem, SupportPlan.on(support))
+    best = solve(Settings(keeps_plans=True), Monitor())
+    again = solve(Settings(max_iter=1), Monitor(1e6), best.start)
+    assert (best.solver, again.solver) == ("flows", "flows")
+    assert again.objective <= best.objective * (1 + 1e-8)
 
 
 def test_kmeans_finds_its_centres_by_flows(monkeypatch):
