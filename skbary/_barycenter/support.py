@@ -16,6 +16,8 @@ from skbary._solvers.problem import Problem
 
 #: The most atoms that ``n_support="auto"`` gives: a solve grows with their square and cube.
 MAX_AUTO_ATOMS = 200
+#: The most dimensions in which all positions are searched. The boxes multiply with each.
+_SEARCHED_DIM = 3
 
 
 class SupportPlan(NamedTuple):
@@ -55,9 +57,15 @@ def plan_support(
 ) -> SupportPlan:
     """Resolve the ``"auto"`` choices, and refuse the combinations that have no meaning."""
     kind = support if isinstance(support, str) else "points"
+    if kind == "anywhere":
+        raise ValueError(
+            "support='anywhere' is only for BarycenterEstimator, as the centres of clusters have a "
+            "bounded number of atoms. Pass support='auto', and raise n_support for more detail."
+        )
     if isinstance(support, str) and support not in ("auto", "bins", "kmeans"):
         raise ValueError(
-            f"support must be 'auto', 'bins', 'kmeans' or an array of points; got {support!r}."
+            f"support must be 'auto', 'bins', 'kmeans', an array of points or, for "
+            f"BarycenterEstimator, 'anywhere'; got {support!r}."
         )
     if isinstance(free_support, str):
         free = kind == "auto" and not batch.on_bins and cost.centroid is not None
@@ -91,6 +99,31 @@ def plan_support(
             f"Leave n_support at 'auto', or pass support='kmeans'."
         )
     return SupportPlan(fixed, len(fixed), free, on_bins=kind == "bins" and not free)
+
+
+def check_anywhere(
+    problem: Problem, n_support: Any, free_support: Any, price: float | None, executor: str
+) -> None:
+    """Refuse what the bound over all positions does not cover."""
+    batch, _, cost = problem
+    if not (isinstance(cost, NormCost) and cost.exponent == 2):
+        reason = "needs metric='sqeuclidean', as its bound rests on that cost's form"
+    elif not isinstance(n_support, str):
+        reason = "takes as many atoms as the optimum has, so n_support must be 'auto'"
+    elif not free_support:
+        reason = "moves the atoms, which free_support=False forbids"
+    elif price is not None:
+        reason = "has no bound for unmatched mass, so unmatched_cost must be None"
+    elif executor != "threads":
+        reason = "searches all samples together on one machine, so executor must be 'threads'"
+    elif batch.dim > _SEARCHED_DIM and len(batch) > 2:
+        reason = (
+            f"can search at most {_SEARCHED_DIM} dimensions for more than two samples, and X has "
+            f"{len(batch)} distinct samples in {batch.dim}"
+        )
+    else:
+        return
+    raise ValueError(f"support='anywhere' {reason}. Or else pass support='auto'.")
 
 
 def _bins_of(batch: Batch) -> Floats:

@@ -13,10 +13,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from skbary._barycenter.anywhere.generation import barycenter_anywhere
 from skbary._barycenter.embedding import displaced, sparse_plans
 from skbary._barycenter.method import find_barycenter, has_closed_form, has_one_plan
 from skbary._barycenter.settings import Settings, Solution
-from skbary._barycenter.support import plan_support
+from skbary._barycenter.support import check_anywhere, plan_support
 from skbary._barycenter.unmatched import Unbalanced, unmatched_barycenter
 from skbary._estimators.base import DistributionEstimator
 from skbary._estimators.metric import check_price, public_points
@@ -73,10 +74,12 @@ class BarycenterEstimator(
         The price of each unit of mass that is left unmatched, on either side. Samples then keep
         their totals, the barycenter has whatever total is best, and mass moves only where that
         costs less than twice the price. By default every sample is normalised.
-    support : {"auto", "bins", "kmeans"} or array-like of shape (m, d), default="auto"
+    support : {"auto", "bins", "kmeans", "anywhere"} or array-like of shape (m, d), default="auto"
         Where the barycenter's atoms are, or where they start. "kmeans" clusters the pooled points
         by mass. "auto" is the bins for histograms, and k-means for clouds or a given `n_support`;
         under a metric that has no means, it chooses among the samples' points by their cost.
+        "anywhere" takes any number of atoms at any positions, and its bounds hold against every
+        distribution. It needs "sqeuclidean", and at most three dimensions or two samples.
     n_support : int or "auto", default="auto"
         The number of atoms for "kmeans". "auto" is the samples' mean size, at most 200. With free
         support, on a line or for two samples, it is as many as the exact answer has.
@@ -96,6 +99,7 @@ class BarycenterEstimator(
         Stop when ``dual_gap_ <= tol``.
     max_iter : int, default=200
         The most iterations for one linear program. The first-order solver counts restarts.
+        With ``support="anywhere"``, also the most rounds of adding atoms.
     max_time : float, default=None
         Seconds after which the fit ends with the best answer so far.
     output : {"distance", "embedding"}, default="distance"
@@ -122,24 +126,26 @@ class BarycenterEstimator(
     objective_ : float
         The weighted mean cost of feasible plans to `barycenter_`: an upper bound.
     lower_bound_ : float
-        No distribution on `support_` does better. It says nothing of other supports.
+        No distribution on `support_` does better. It says nothing of other supports, except that
+        with ``support="anywhere"`` no distribution at all does better.
     dual_gap_ : float
         The bounds' difference relative to the objective, and 0 where it is the rounding noise of a
         zero optimum.
     converged_ : bool
         Whether ``dual_gap_ <= tol``. If not, `fit` warns, and the bounds still hold.
     n_iter_ : int
-        The number of iterations, or of restarts.
+        The number of iterations, of restarts, or of rounds of adding atoms.
     solver_ : str
         What ran: "line", "pair", "halpern", "slrm", "dlrm", "mixed" (both backends), the class
-        name of a custom backend, or "simplex" if `max_time` ended free support before any solve.
+        name of a custom backend, or "simplex" if moving atoms ended before any solve.
     solver_path_ : tuple of str
         The methods that took steps, in the order of their first: the names of `solver_`, and
-        "presolve" or "shortlist" in front of a solver that ran on a part of the arcs or atoms. It
-        is empty if the first guess was already proven.
+        "presolve" or "shortlist" in front of a solver that ran on a part of the arcs or atoms.
+        "anywhere" is the search of all positions. It is empty if the first guess was already proven.
     history_ : structured ndarray
         A record for each iteration, with fields ``time`` (seconds), ``objective``,
-        ``lower_bound`` and ``certified``: whether these two are proven bounds on `support_`.
+        ``lower_bound`` and ``certified``: whether these two are proven bounds on `support_`, or
+        on all positions with ``support="anywhere"``.
     n_features_in_ : int
         The number of bins. Only for histograms.
     feature_names_in_ : ndarray of shape (`n_features_in_`,)
@@ -340,6 +346,10 @@ class BarycenterEstimator(
     def _price(self) -> float | None:
         return check_price(self.unmatched_cost)
 
+    @property
+    def _is_anywhere(self) -> bool:
+        return isinstance(self.support, str) and self.support == "anywhere"
+
     def _settings(self) -> Settings:
         """Check the parameters that do not depend on the data, and gather the engine's."""
         check_number("n_support", self.n_support, minimum=1, integer=True, also=("auto",))
@@ -396,6 +406,10 @@ class BarycenterEstimator(
         # The support starts where the mass is.
         pulls = weights if price is None else weights * reading.totals
         batch, pulls = _distinct(reading.batch, pulls if pulls.any() else weights)
+        if self._is_anywhere:
+            problem = Problem(batch, pulls, cost)
+            check_anywhere(problem, self.n_support, self.free_support, price, self.executor)
+            return barycenter_anywhere(problem, settings, monitor)
         on_line = price is None and has_closed_form(batch, cost, self.solver)
         one_plan = has_one_plan(len(batch if price is None else counted), self.solver)
         options = self.support, self.n_support, self.free_support
@@ -422,9 +436,10 @@ class BarycenterEstimator(
         }.get(status, "Rounding errors prevent further progress: raise tol.")
         if status is Status.ROUNDING and self.solver_ == "halpern":
             advice = "The first-order solver has stalled: raise tol, or pass solver='slrm'."
+        scope = "over all positions" if self._is_anywhere else "on this support"
         return (
             f"The barycenter did not converge: its gap is {self.dual_gap_:.2e}, above "
-            f"tol={self.tol:g}. The optimum on this support is between {self.lower_bound_:.10g} "
+            f"tol={self.tol:g}. The optimum {scope} is between {self.lower_bound_:.10g} "
             f"and {self.objective_:.10g}. {advice}"
         )
 

@@ -1,0 +1,1 @@
+"""The barycenter over all positions, under the squared Euclidean cost."""
