@@ -15,6 +15,7 @@ from skbary._barycenter.partitions import gathered, partitioned
 from skbary._barycenter.settings import Settings, Solution
 from skbary._barycenter.support import SupportPlan
 from skbary._geometry.norms import NORMS
+from skbary._measures.batch import Centre
 from skbary._native.arrays import EPS
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor, Status
@@ -154,7 +155,8 @@ class _Generation:
             return old
         flows = gathered(old.plans, level.partitions).flows
         clock = self.monitor.within(self.monitor.left / 2)
-        masses = vertex_masses(self.problem, old.atoms, flows, clock)
+        masses = vertex_masses(self.problem, Centre(old.atoms, old.masses), flows, clock)
         found = level.moved(level.score(old.atoms, masses, old.plans))
-        holds = found.cost <= old.cost or relative_gap(found.cost, self.lower, self.noise) <= tol
+        allowed = tol if self.gap <= tol else self.gap + tol
+        holds = relative_gap(found.cost, self.lower, self.noise) <= allowed
         return level.distinct(found) if holds else old

@@ -30,6 +30,8 @@ _SIGMA = 1.0
 #: The idle atoms that stay for each one in use, as they too hold the potentials down. A whole
 #: solve does not end near the potentials that it began with, and needs more of them.
 _IDLE_FOR_STEPS, _IDLE_FOR_SOLVES = 0.5, 8.0
+#: With fewer atoms in use, as many come and stay as for this number. A handful could cycle.
+_LEAST_ROOM = 64
 
 
 class _Epoch(Halpern):
@@ -111,12 +113,12 @@ class Restricted:
         in use.
         """
         used = self.masses + self.plans.sum(_received) > 0
-        n_used, kept = np.count_nonzero(used), used.copy()
+        room, kept = max(int(used.sum()), _LEAST_ROOM), used.copy()
         idle = np.flatnonzero(~used)
-        kept[idle[self._reduced_costs[idle].argsort()[: int(self._idle * n_used)]]] = True
+        kept[idle[self._reduced_costs[idle].argsort()[: int(self._idle * room)]]] = True
         wanted = wanted[np.sort(distinct_rows(np.floor(wanted / spacing))[0])]
         apart = KDTree(self.atoms[kept]).query(wanted, distance_upper_bound=spacing)[0]
-        new = wanted[apart > spacing][:n_used]
+        new = wanted[apart > spacing][:room]
         self.plans = self._partitions.map(_renewed, self.plans, self._g, self._f, used, kept, new)
         self.atoms = np.concatenate([self.atoms[kept], new])
         self.masses = np.append(self.masses[kept], np.zeros(len(new)))
