@@ -26,7 +26,7 @@ def timed_fit(X, **params):
 
 def samples(factor):
     """Yield names and samples, with about `factor` times the usual number of points."""
-    for N, n, d in (5, int(500 * factor), 2), (10, int(50 * factor), 3):
+    for N, n, d in (5, round(500 * factor), 2), (10, round(50 * factor), 3):
         yield f"{N} clouds of {n} in {d}-D", list(np.random.default_rng(0).normal(size=(N, n, d)))
     zoom = max(round(factor**0.5), 1)
     digits = common.resized(common.mnist(3, 10), 0.5 if factor < 1 else zoom)
@@ -64,11 +64,12 @@ def published(args):
 
 
 def middling(args):
-    """Clouds and digits, and how far above them the default fit ends"""
-    row = common.table(*COLUMNS, "Default fit")
+    """Clouds and digits, and how far above them fits with few atoms end"""
+    row = common.table(*COLUMNS, "20 atoms", "Default fit")
     for name, X in samples(0.1 if args.quick else 1):
         cells = timed_fit(X, tol=1e-3)
-        row(name, *cells, f"{common.fit(X).objective_ / float(cells[-2]) - 1:+.1%}")
+        costs = (common.fit(X, n_support=count).objective_ for count in (20, "auto"))
+        row(name, *cells, *(f"{cost / float(cells[-2]) - 1:+.1%}" for cost in costs))
 
 
 def with_memory(X, max_time):

@@ -141,7 +141,8 @@ class BarycenterEstimator(
     solver_path_ : tuple of str
         The methods that took steps, in the order of their first: the names of `solver_`, and
         "presolve" or "shortlist" in front of a solver that ran on a part of the arcs or atoms.
-        "anywhere" is the search of all positions. It is empty if the first guess was already proven.
+        "anywhere" is the search of all positions. The path is empty if the first guess was
+        already proven.
     history_ : structured ndarray
         A record for each iteration, with fields ``time`` (seconds), ``objective``,
         ``lower_bound`` and ``certified``: whether these two are proven bounds on `support_`, or

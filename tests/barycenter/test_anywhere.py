@@ -118,7 +118,9 @@ def test_images_get_atoms_between_their_pixels():
 def test_one_distribution_in_three_orders_is_its_own_barycenter():
     points = np.random.default_rng(0).normal(size=(6, 2))
     model = fit([points, points[::-1], np.roll(points, 2, axis=0)])
-    assert model.converged_ and model.objective_ < 1e-20 and len(model.masses_) == 6
+    assert model.converged_
+    assert model.objective_ < 1e-20
+    assert len(model.masses_) == 6
 
 
 def test_the_result_works_like_any_other():
@@ -191,7 +193,8 @@ def test_the_search_bounds_any_potentials_tightly(kind, d, offset):
         found = bound.bound_everywhere(problem, g, 0.0, Threads(), Monitor())
         assert exact - 1e-10 <= found.value <= exact
         lured = bound.bound_everywhere(problem, g + 1, 0.0, Threads(), Monitor())
-        assert exact - 0.26 <= lured.value <= exact and len(lured.atoms)
+        assert exact - 0.26 <= lured.value <= exact
+        assert len(lured.atoms)
 
 
 @pytest.mark.parametrize(("g", "seconds"), [(np.nan, None), (-np.inf, None), (0.0, 0.0)])

@@ -31,9 +31,10 @@ _SOLVE_SHARE, _ATOM_SHARE = 0.1, 0.05
 #: The rounds between two scorings, which cost several rounds each: if `tol` is in sight, and else.
 _SOON, _SELDOM = 3, 10
 #: A method has stalled if the gap has not fallen to this share in so many rounds.
-_PROGRESS, _PATIENCE = 0.8, 20
-#: The share of the time for the rounds. The rest is for scoring the last, and for dropping atoms.
-_TIME_SHARE = 0.9
+_PROGRESS, _PATIENCE = 0.9, 20
+#: The rounds get this share of the time, and leave enough for so many scorings: the last round's,
+#: and that of fewer atoms.
+_TIME_SHARE, _LAST_SCORINGS = 0.9, 2
 
 
 def barycenter_anywhere(problem: Problem, settings: Settings, monitor: Monitor) -> Solution:
@@ -77,7 +78,8 @@ class _Generation:
             Level(partitions, cost, monitor.silent()),
             noise_of_inputs(batch, cost),
         )
-        first = self.level.score(*batch.sample((weights * batch.sizes).argmax()), tol=_FIRST_GAIN)
+        richest = batch.sample(int((weights * batch.sizes).argmax()))
+        first = self.level.score(*richest, tol=_FIRST_GAIN)
         self.best = self.level.settle(first, _FIRST_MOVES, _FIRST_GAIN, rough=True)
         self.restricted = Restricted(problem, partitions, self.best, settings, self.clock)
         self.lower, self.n_rounds, self.solver = 0.0, 0, "simplex"
@@ -108,7 +110,7 @@ class _Generation:
                 raise
             status = Status.MEMORY
         if self.n_rounds and self.status is not Status.SOLVED:
-            self._score()
+            self._score(self.settings.tol)
         status = status if self.status is Status.RUNNING else self.status
         cost, atoms, masses, _ = self._at_vertex(self.level.distinct(self.best))
         found = Solution(atoms, masses, 0.0, 0.0, 0.0, self.n_rounds, self.solver, status)
@@ -118,7 +120,7 @@ class _Generation:
         """Do rounds until the fit is to end, or they stall."""
         restricted, tol = self.restricted, self.settings.tol
         batch, weights, _ = self.problem
-        least_gap, improved, scored = math.inf, self.n_rounds, self.n_rounds
+        goal, improved, scored = math.inf, self.n_rounds, self.n_rounds
         while self.status is Status.RUNNING and self.n_rounds - improved < _PATIENCE:
             aim = _SOLVE_SHARE * min(self.gap, 1.0)
             self.solver = restricted.solve(aim) if whole_solves else restricted.step()
@@ -131,32 +133,35 @@ class _Generation:
             estimate = float((weights[batch.owners] * batch.masses) @ g)
             due = _SOON if estimate - self.lower <= tol * upper / 2 else _SELDOM
             if self.gap > tol and (whole_solves or self.n_rounds - scored >= due):
-                self._score()
+                self._score(max(tol, (estimate - self.lower) / upper))
                 scored = self.n_rounds
             self.monitor.record(self.best.cost, min(self.lower, self.best.cost), certified=True)
-            if self.gap < _PROGRESS * least_gap:
-                least_gap, improved = self.gap, self.n_rounds
+            # Bounds that are still below zero show progress too.
+            if (gap := self.best.cost - max(bound.value, self.lower or -math.inf)) < goal:
+                goal, improved = _PROGRESS * gap, self.n_rounds
             # An atom at the distance r from a wanted one loses at most r² against it.
             at_stake = max(min(estimate - bound.value, upper - self.lower), (tol + EPS) * upper)
             if self.status is Status.RUNNING:
                 restricted.renew(bound.atoms, math.sqrt(_ATOM_SHARE * at_stake))
 
-    def _score(self) -> None:
-        """Find exact plans to the solver's masses, and move the atoms to their means."""
+    def _score(self, gap: float) -> None:
+        """Find plans to the solver's masses, well within `gap`, and move the atoms for them."""
         now, level = self.restricted, self.level
-        tol = _SOLVE_SHARE * self.settings.tol
-        found = level.moved(level.score(now.atoms, now.masses, now.plans, tol))
+        found = level.moved(level.score(now.atoms, now.masses, now.plans, _SOLVE_SHARE * gap))
+        deadline = self.monitor.max_time - _LAST_SCORINGS * level.seconds
+        self.clock.max_time = min(self.clock.max_time, deadline)
         self.best = found if found.cost < self.best.cost else self.best
 
     def _at_vertex(self, old: Candidate) -> Candidate:
-        """Return a barycenter with fewer atoms, unless it would lose more than `tol` allows."""
+        """Return a barycenter with fewer atoms, unless that loses `tol` or much of the gap."""
         level, tol = self.level, self.settings.tol
-        if self.monitor.expired or level.hurried or len(old.atoms) == 1:
+        if self.monitor.expired or level.hurried or len(old.atoms) == 1 or self.gap == math.inf:
             return old
         flows = gathered(old.plans, level.partitions).flows
         clock = self.monitor.within(self.monitor.left / 2)
         masses = vertex_masses(self.problem, Centre(old.atoms, old.masses), flows, clock)
-        found = level.moved(level.score(old.atoms, masses, old.plans))
-        allowed = tol if self.gap <= tol else self.gap + tol
+        allowed = tol if self.gap <= tol else (1 + _SOLVE_SHARE) * self.gap
+        spare = _SOLVE_SHARE * min(allowed - self.gap, 1.0)
+        found = level.moved(level.score(old.atoms, masses, old.plans, spare))
         holds = relative_gap(found.cost, self.lower, self.noise) <= allowed
         return level.distinct(found) if holds else old

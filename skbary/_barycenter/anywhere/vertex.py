@@ -36,7 +36,7 @@ def vertex_masses(problem: Problem, old: Centre, flows: Flows, monitor: Monitor)
     whole = np.bincount(columns, shares, len(atoms)) > len(batch) - 0.5
     matrix = csc_array((shares, (rows, columns)), (len(owners), len(atoms)))
     paying = weights[owners[rows]] * paid(problem, atoms, rows, columns, shares)
-    costs = np.bincount(columns, paying, len(atoms))
+    costs = np.bincount(columns, paying, len(atoms)).astype(np.float64)
     # HiGHS's tolerances are absolute, so it gets masses and costs of order 1.
     costs, masses = costs / (costs @ masses or 1.0), masses * whole * len(atoms)
     for size in _BLOCKS:
