@@ -64,8 +64,8 @@ def plan_support(
         )
     if isinstance(support, str) and support not in ("auto", "bins", "kmeans"):
         raise ValueError(
-            f"support must be 'auto', 'bins', 'kmeans', an array of points or, for "
-            f"BarycenterEstimator, 'anywhere'; got {support!r}."
+            f"support must be 'auto', 'bins', 'kmeans' or an array of points; got {support!r}. "
+            f"BarycenterEstimator also takes 'anywhere'."
         )
     if isinstance(free_support, str):
         free = kind == "auto" and not batch.on_bins and cost.centroid is not None

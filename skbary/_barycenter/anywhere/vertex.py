@@ -18,8 +18,12 @@ from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor
 from skbary._solvers.problem import Problem
 
-#: The most atoms in one program, pass by pass. HiGHS hears no Ctrl-C, so they stay this small.
-_BLOCKS = 500, 2000, 8000
+#: The most atoms in one program, pass by pass. Its time grows with their cube, or faster.
+_BLOCKS = 500, 1500, 3000
+#: HiGHS hears no Ctrl-C, so a program is given up after so many seconds.
+_SECONDS = 5.0
+#: The status by which `linprog` says so.
+_OUT_OF_TIME = 1
 #: HiGHS's finest tolerance, which at times it cannot meet, and then its usual one.
 _TOLERANCES = 1e-10, 1e-7
 #: An atom with less than this share of the lightest row's mass is left over from rounding.
@@ -65,10 +69,13 @@ def _vertex(
         "bounds": np.c_[-masses, np.full(len(masses), np.inf)],
     }
     for tolerance in _TOLERANCES:
-        if (seconds := monitor.left) <= 0:
+        if (seconds := min(monitor.left, _SECONDS)) <= 0:
             break
         options = {f"{side}_feasibility_tolerance": tolerance for side in ("primal", "dual")}
         options |= {"presolve": False, "time_limit": seconds}
-        if (found := linprog(costs, **changes, method="highs-ipm", options=options)).success:
+        found = linprog(costs, **changes, method="highs-ipm", options=options)
+        if found.success:
             return np.asarray(np.maximum(masses + found.x, 0.0))
+        if found.status == _OUT_OF_TIME:
+            break
     return masses
