@@ -73,6 +73,14 @@ def test_a_far_offset_changes_nothing(d):
     assert_optimal(fit([(x + 1e9, a) for x, a in measures], weights), measures, weights)
 
 
+def test_coordinates_too_coarse_for_the_atoms_are_not_called_converged():
+    measures, weights = toy("ties", 2)
+    weights = weights * [1.0, 1.1, 1.3, 1.7]
+    with pytest.warns(ConvergenceWarning, match="Rounding"):
+        model = fit([(x + 1e14, a) for x, a in measures], weights)
+    assert model.lower_bound_ <= optimum(measures, weights) <= model.objective_
+
+
 @pytest.mark.parametrize(
     "params", [{"solver": "slrm"}, {"solver": "dlrm"}, {"presolve": False}], ids=str
 )

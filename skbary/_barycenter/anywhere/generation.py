@@ -22,7 +22,7 @@ from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident, Threads
 from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Problem
-from skbary._solvers.scale import noise_of_inputs
+from skbary._solvers.scale import Scale
 
 #: The moves, and the gain that ends them, by which one input's points become the first atoms.
 _FIRST_MOVES, _FIRST_GAIN = 3, 1e-3
@@ -61,7 +61,7 @@ def _pair_by_solver(problem: Problem, settings: Settings, monitor: Monitor) -> S
     found = find_barycenter(problem, SupportPlan.on(pair.atoms), half, monitor.silent())
     atoms, masses = found.centre.trimmed()
     found = found._replace(atoms=atoms, masses=masses)
-    noise = noise_of_inputs(problem.batch, problem.cost)
+    noise = Scale.of(*problem, atoms).noise
     return judged(found, found.objective, pair.lower_bound, noise, settings.tol)
 
 
@@ -74,13 +74,11 @@ class _Generation:
         self.problem, self.settings, self.monitor = problem, settings, monitor
         self.clock = monitor.within(_TIME_SHARE * monitor.left)
         batch, weights, cost = problem
-        self.level, self.noise = (
-            Level(partitions, cost, monitor.silent()),
-            noise_of_inputs(batch, cost),
-        )
+        self.level = Level(partitions, cost, monitor.silent())
         richest = batch.sample(int((weights * batch.sizes).argmax()))
         first = self.level.score(*richest, tol=_FIRST_GAIN)
         self.best = self.level.settle(first, _FIRST_MOVES, _FIRST_GAIN, rough=True)
+        self.noise = Scale.of(*problem, self.best.atoms).noise
         self.restricted = Restricted(problem, partitions, self.best, settings, self.clock)
         self.lower, self.n_rounds, self.solver = 0.0, 0, "simplex"
 
