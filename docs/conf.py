@@ -39,6 +39,7 @@ EXAMPLES = [
     "digits",
     "volume",
     "specks",
+    "median",
     "morphing",
     "colour_transfer",
     "clustering",

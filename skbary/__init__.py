@@ -7,6 +7,7 @@ from skbary._estimators.distances import silhouette_scorer, wasserstein_distance
 from skbary._estimators.kmeans import WassersteinKMeans
 from skbary._estimators.minibatch import MiniBatchWassersteinKMeans
 from skbary._estimators.neighbors import WassersteinNeighbors
+from skbary._estimators.precompile import precompile
 from skbary._estimators.public import publish as _publish
 from skbary._estimators.regressor import WassersteinRegressor
 from skbary._estimators.transport import Transport, transport
@@ -16,7 +17,7 @@ from skbary._measures.frames import from_frame
 from skbary._measures.histograms import to_histograms
 from skbary._measures.measure import Measure
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BarycenterAligner",
@@ -32,6 +33,7 @@ __all__ = [
     "from_images",
     "from_samples",
     "grid",
+    "precompile",
     "read_d2",
     "silhouette_scorer",
     "to_histograms",

@@ -7,7 +7,8 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "skbary"
 LAYERS = [
-    *("__init__", "plot", "_estimators", "_cluster", "_search", "_barycenter", "_solvers"),
+    *("__main__", "__init__", "plot", "_estimators", "_cluster", "_search", "_barycenter"),
+    "_solvers",
     *("backends", "_transport", "_geometry", "_parallel", "_measures", "costs", "_native"),
 ]
 
@@ -31,7 +32,7 @@ def test_imports_go_down(entry):
             assert not name.startswith("skbary.") or name.split(".")[1] in allowed, (path, name)
 
 
-@pytest.mark.parametrize("module", ["certificate", "repair"])
+@pytest.mark.parametrize("module", ["certificate", "repair", "routing"])
 def test_the_certificate_imports_no_solver(module):
     names = imports(PACKAGE / "_barycenter" / f"{module}.py")
     used = {name.split(".")[2] for name in names if name.startswith("skbary._solvers.")}

@@ -136,8 +136,8 @@ class BarycenterEstimator(
     n_iter_ : int
         The number of iterations, of restarts, or of rounds of adding atoms.
     solver_ : str
-        What ran: "line", "pair", "halpern", "slrm", "dlrm", "mixed" (both backends), the class
-        name of a custom backend, or "simplex" if moving atoms ended before any solve.
+        What ran: "line", "pair", "halpern", "flows", "slrm", "dlrm", "mixed" (both backends), the
+        class name of a custom backend, or "simplex" if moving atoms ended before any solve.
     solver_path_ : tuple of str
         The methods that took steps, in the order of their first: the names of `solver_`, and
         "presolve" or "shortlist" in front of a solver that ran on a part of the arcs or atoms.

@@ -83,8 +83,8 @@ def tilted(atoms, points):
 
 @pytest.mark.parametrize(
     "metric",
-    ["euclidean", "cityblock", "hamming", tilted, np.random.default_rng(0).random((256, 256))],
-    ids=["euclidean", "cityblock", "hamming", "callable", "matrix"],
+    ["euclidean", "chebyshev", "hamming", tilted, np.random.default_rng(0).random((256, 256))],
+    ids=["euclidean", "chebyshev", "hamming", "callable", "matrix"],
 )
 def test_any_metric_gives_the_dense_objective(metric):
     screened, dense = (
