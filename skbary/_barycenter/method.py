@@ -196,10 +196,11 @@ def _start(
 ) -> Floats | None:
     """Give the loop its first potentials, where that pays. Return the masses they belong to."""
     (problem, atoms, *_), settings = loop.program, loop.settings
-    if start is not None:
+    halving = halving_of(problem.cost, atoms) if first_order else None
+    if start is not None and (start.proven or halving is None):
         loop.start(start)
         return start.masses
-    if first_order and (halving := halving_of(problem.cost, atoms)):
+    if halving is not None:
         start_from_coarser(loop, partitions, halving)
     elif _is_large(problem, settings, len(atoms)):
         guess = (guess_from_coarser if first_order else guess_masses)(problem, atoms, loop.monitor)

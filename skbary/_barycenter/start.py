@@ -1,5 +1,6 @@
 """Starting the loop from the same problem on coarser grids."""
 
+
 import numpy as np
 
 from skbary._barycenter.loop import Loop
@@ -10,14 +11,18 @@ from skbary._geometry.pyramid import Halving, SpareHalving, halving_of
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
+from skbary._solvers.gibbs import Layout
 from skbary._solvers.guess import guess_masses
 from skbary._solvers.halpern.solver import Halpern
+from skbary._solvers.potentials import entropic_potentials
 from skbary._solvers.problem import Problem, Program
 
 #: A grid of fewer cells than this is solved from zero potentials.
 _COARSEST = 100
 #: From this many atoms on, a guess on them all is a large share of a first-order solve.
 _FINE_GUESS = 1000
+#: Up to this many cells, entropic potentials are a better start than those of a coarser grid.
+_ENTROPIC_CELLS = 1200
 #: The share of the time that the coarser grids may take. One restart takes about as long as they.
 _TIME_SHARE = 0.4
 
@@ -25,16 +30,21 @@ _TIME_SHARE = 0.4
 def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halving) -> None:
     """Price the potentials of a few restarts at half the resolution, which start likewise.
 
+    A small grid starts from entropic potentials instead.
     If that takes so much of the time that no restart would fit in the rest, the masses of the
     finest grid that was reached are scored in it instead, or even masses if none was.
     """
     monitor = loop.monitor.within(_TIME_SHARE * loop.monitor.left)
     policy, spares = loop.settings.stepping, isinstance(halving, SpareHalving)
     restarts = policy.spare_restarts if spares else (policy.coarse_restarts,)
-    masses = _descend(loop, partitions, halving, monitor, restarts)
+    (problem, atoms, *_), masses = loop.program, None
+    layout = Layout.of(problem.batch, problem.cost, atoms)
+    if layout is not None and layout.size <= _ENTROPIC_CELLS and layout.cost.power == 2:
+        _start_from_entropic(loop, layout, monitor)
+    else:
+        masses = _descend(loop, partitions, halving, monitor, restarts)
     if monitor.expired:
-        n_atoms = len(loop.program.atoms)
-        loop.start(Guess(np.full(n_atoms, 1 / n_atoms) if masses is None else masses))
+        loop.start(Guess(np.full(len(atoms), 1 / len(atoms)) if masses is None else masses))
 
 
 def guess_from_coarser(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
@@ -79,6 +89,15 @@ def _descend(
             loop.price(coarse.certificate.proof.potentials.map(halving.refine, atoms))
     loop.monitor.stage = "×".join(map(str, halving.fine.shape))
     return None if masses is None else halving.spread(masses, atoms)
+
+
+def _start_from_entropic(loop: Loop, layout: Layout, monitor: Monitor) -> None:
+    """Price entropic potentials. Long moves leave the range of floats, so the last may be poor."""
+    certificate = loop.certificate
+    for potentials in entropic_potentials(loop.program, layout, monitor):
+        loop.price(potentials)
+    if certificate.prices is not certificate.proof:
+        loop.price(certificate.proof.potentials)
 
 
 def _coarse_problem(problem: Problem, halving: Halving) -> Problem:

@@ -23,4 +23,4 @@ class Stepping:
     #: The cost of a unit of infeasibility in spacings, until a rescoring has measured it.
     infeasibility_cost: float = 0.01
     #: The points in an input from which plans on a grid slide to the masses.
-    sliding_from: int = 1600
+    sliding_from: int = 300
