@@ -73,8 +73,8 @@ def plan_support(
         free = bool(free_support)
     if free and cost.centroid is None:
         raise ValueError(
-            f"free_support=True needs a metric under which atoms can be moved: one of "
-            f"{', '.join(map(repr, NORMS))}."
+            f"free_support=True needs a metric under which atoms can be moved: "
+            f"{', '.join(map(repr, NORMS))}, 'haversine', or Euclidean or Sphere from skbary.costs."
         )
     count = None if isinstance(n_support, str) else int(n_support)
     if free and (closed_form or one_plan) and count is None and kind in ("auto", "kmeans"):

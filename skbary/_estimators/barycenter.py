@@ -1,7 +1,6 @@
 """The barycenter as a scikit-learn transformer."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -22,6 +21,7 @@ from skbary._barycenter.unmatched import Unbalanced, unmatched_barycenter
 from skbary._estimators.base import DistributionEstimator
 from skbary._estimators.metric import check_price, public_points
 from skbary._estimators.progress import progress_bar
+from skbary._estimators.report import explain_shortfall, show_record, show_solution
 from skbary._estimators.validation import (
     check_choice,
     check_number,
@@ -35,10 +35,10 @@ from skbary._geometry.spare import SpareCost
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._measures.measure import Measure
-from skbary._measures.numbers import normalised
+from skbary._measures.numbers import as_floats, normalised
 from skbary._measures.reading import Reading
 from skbary._native.arrays import Floats
-from skbary._parallel.monitor import Monitor, Record, Status
+from skbary._parallel.monitor import Monitor, Record
 from skbary._search.comparison import Comparison
 from skbary._solvers.problem import Problem
 from skbary.backends import Backend
@@ -56,7 +56,7 @@ class BarycenterEstimator(
     Finds the distribution that minimises the weighted mean cost of optimal transport to the
     samples, without entropic blur: by the interior-point method of Ge, Wang, Xiong and Ye,
     *Interior-point Methods Strike Back* (NeurIPS 2019), by a first-order method where the samples
-    are large, or in closed form on a line.
+    are large, as flows for cityblock costs on a grid, or in closed form on a line.
 
     Each sample of `X` is a distribution: a row of a table of histograms, or a `Measure`, a
     ``(points, masses)`` pair or an ``(n_i, d)`` array in a list.
@@ -66,10 +66,11 @@ class BarycenterEstimator(
     bins : "grid" or array-like of shape (n_bins,) or (n_bins, d), default=None
         Where the bins of histograms are. By default at 0, 1, 2, ... "grid" says that each sample is
         an image or a volume, with pixels one unit apart.
-    metric : str, callable or array-like of shape (n_bins, n_bins), default="sqeuclidean"
-        The ground cost: a name that ``scipy.spatial.distance.cdist`` knows, a callable
-        ``(atoms, points) -> (len(atoms), len(points))``, or a matrix whose ``[i, j]`` is the cost
-        between the barycenter's bin ``i`` and a sample's bin ``j``. ``inf`` forbids a move.
+    metric : str, cost, callable or matrix of shape (n_bins, n_bins), default="sqeuclidean"
+        The ground cost: a ``cdist`` name or "haversine", a cost from `skbary.costs`, a callable
+        ``(atoms, points) -> (len(atoms), len(points))``, or a dense or sparse matrix whose
+        ``[i, j]`` is the cost between the barycenter's bin ``i`` and a sample's bin ``j``. A cost
+        of ``inf`` forbids that move, as does an entry that a sparse matrix leaves out.
     unmatched_cost : float, default=None
         The price of each unit of mass that is left unmatched, on either side. Samples then keep
         their totals, the barycenter has whatever total is best, and mass moves only where that
@@ -77,15 +78,17 @@ class BarycenterEstimator(
     support : {"auto", "bins", "kmeans", "anywhere"} or array-like of shape (m, d), default="auto"
         Where the barycenter's atoms are, or where they start. "kmeans" clusters the pooled points
         by mass. "auto" is the bins for histograms, and k-means for clouds or a given `n_support`;
-        under a metric that has no means, it chooses among the samples' points by their cost.
+        unless `metric` is "sqeuclidean", "euclidean" or "cityblock", it chooses among the samples'
+        points by their cost.
         "anywhere" takes any number of atoms at any positions, and its bounds hold against every
         distribution. It needs "sqeuclidean", and at most three dimensions or two samples.
     n_support : int or "auto", default="auto"
         The number of atoms for "kmeans". "auto" is the samples' mean size, at most 200. With free
         support, on a line or for two samples, it is as many as the exact answer has.
     free_support : bool or "auto", default="auto"
-        Whether to move the atoms too, which needs "sqeuclidean", "euclidean" or "cityblock".
-        "auto" does so for clouds with ``support="auto"`` and such a metric.
+        Whether to move the atoms too, which needs "sqeuclidean", "euclidean", "cityblock",
+        "haversine" or a cost from `skbary.costs`. "auto" does so for clouds with
+        ``support="auto"`` and such a metric.
     n_jumps : int or "auto", default="auto"
         How many escapes from local minima free support tries.
     solver : {"auto", "halpern", "slrm", "dlrm"} or backend, default="auto"
@@ -167,7 +170,7 @@ class BarycenterEstimator(
         self,
         *,
         bins: ArrayLike | str | None = None,
-        metric: str | Callable[[Floats, Floats], ArrayLike] | ArrayLike = "sqeuclidean",
+        metric: Any = "sqeuclidean",
         unmatched_cost: float | None = None,
         support: str | ArrayLike = "auto",
         n_support: int | str = "auto",
@@ -225,11 +228,11 @@ class BarycenterEstimator(
             reading, cost = self._read(X, reset=True, keep_empty=self._price is not None)
             self._embeds(cost)
             with progress_bar(self.verbose, "Barycenter") as bar:
-                monitor.listener = partial(_show_gap, bar, monitor) if self.verbose else None
+                monitor.listener = partial(show_record, bar, monitor) if self.verbose else None
                 solution = self._solve(
                     reading, self._weights(reading, sample_weight), cost, settings, monitor
                 )
-                bar.set_postfix_str(_state(monitor, solution.objective, solution.gap))
+                show_solution(bar, monitor, solution)
             self.support_ = public_points(solution.atoms, reading.bins, cost)
             self.masses_ = solution.masses
             carried = self.masses_ > 0
@@ -246,7 +249,8 @@ class BarycenterEstimator(
                 monitor.history.append(Record(monitor.elapsed, *final))
             self.history_ = np.array(monitor.history, dtype=HISTORY)
             if not self.converged_:
-                warnings.warn(self._shortfall(solution.status), ConvergenceWarning, stacklevel=2)
+                message = explain_shortfall(solution, settings, self.max_time, self._is_anywhere)
+                warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
     def transform(self, X: Any) -> Floats:
@@ -260,9 +264,9 @@ class BarycenterEstimator(
         Returns
         -------
         ndarray of shape (n_samples, 1) or (n_samples, k * d)
-            For ``output="distance"``, the square root of the transport cost under "sqeuclidean",
-            and the cost itself under other metrics. For ``output="embedding"``, the mean
-            displacement of each of the ``k`` atoms of `barycenter_`, times the root of its mass.
+            For ``output="distance"``, each sample's `Transport.distance`, such as W2. For
+            ``output="embedding"``, the mean displacement of each of the ``k`` atoms of
+            `barycenter_`, times the root of its mass.
         """
         reading, cost = self._read(X, reset=False, keep_empty=self._price is not None)
         if self._embeds(cost):
@@ -289,14 +293,14 @@ class BarycenterEstimator(
             raise ValueError(
                 "A distance has no inverse: inverse_transform needs output='embedding'."
             )
-        embeddings = check_array(X, dtype=np.float64)
+        embeddings = check_array(as_floats(X, "X"))
         if embeddings.shape[1] != self._n_features_out:
             raise ValueError(
                 f"X has {embeddings.shape[1]} columns, but the embedding has "
                 f"{self._n_features_out}."
             )
         assert self.barycenter_ is not None
-        return displaced(self.barycenter_, embeddings, cost_for(self.metric))
+        return displaced(self.barycenter_, embeddings, cost_for(self._metric))
 
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the weighted mean transport cost from the barycenter to the samples.
@@ -379,7 +383,7 @@ class BarycenterEstimator(
         if self.output == "embedding" and not cost.positional:
             raise ValueError(
                 "output='embedding' needs points to displace, and a matrix as metric has none. "
-                "Pass bins, and a metric's name or a callable."
+                "Pass bins, and a metric's name, a cost from skbary.costs or a callable."
             )
         if self.output == "embedding" and self._price is not None:
             raise ValueError(
@@ -422,28 +426,6 @@ class BarycenterEstimator(
         samples = reading.batch.take(counted), reading.totals[counted], normalised(weights[counted])
         return unmatched_barycenter(Unbalanced(*samples, cost, price), plan, settings, monitor)
 
-    def _shortfall(self, status: Status) -> str:
-        """Say how far an unconverged fit got, and why."""
-        if status is Status.CROSSED:
-            return (
-                f"The barycenter is not certified: its lower bound {self.lower_bound_:.10g} is "
-                f"above its objective {self.objective_:.10g}. Check that metric gives a pair "
-                f"of points the same cost whichever others come with it."
-            )
-        advice = {
-            Status.TIME: f"It ran out of time: raise max_time={self.max_time}.",
-            Status.ITERATIONS: f"It ran out of iterations: raise max_iter={self.max_iter} or tol.",
-            Status.MEMORY: "More arcs would not fit in memory: use fewer atoms, or raise tol.",
-        }.get(status, "Rounding errors prevent further progress: raise tol.")
-        if status is Status.ROUNDING and self.solver_ == "halpern":
-            advice = "The first-order solver has stalled: raise tol, or pass solver='slrm'."
-        scope = "over all positions" if self._is_anywhere else "on this support"
-        return (
-            f"The barycenter did not converge: its gap is {self.dual_gap_:.2e}, above "
-            f"tol={self.tol:g}. The optimum {scope} is between {self.lower_bound_:.10g} "
-            f"and {self.objective_:.10g}. {advice}"
-        )
-
     def _atoms(self, cost: Cost) -> Floats:
         """Return the atoms as `cost` reads them: under a matrix, the numbers of all bins."""
         if not cost.positional:
@@ -469,15 +451,3 @@ def _distinct(batch: Batch, weights: Floats) -> tuple[Batch, Floats]:
     batch = batch if len(counted) == len(weights) else batch.take(counted)
     batch, totals, _ = merge_duplicates(batch, weights[counted])
     return batch, normalised(totals)
-
-
-def _show_gap(bar: Any, monitor: Monitor, record: Record) -> None:
-    """Advance the bar by an iteration."""
-    gap = abs(record.objective - record.lower_bound) / (abs(record.objective) or 1.0)
-    bar.set_postfix_str(_state(monitor, record.objective, gap), refresh=False)
-    bar.update()
-
-
-def _state(monitor: Monitor, objective: float, gap: float) -> str:
-    level = monitor.stage and f"level={monitor.stage}, "
-    return f"{level}objective={objective:.8g}" + ("" if np.isnan(gap) else f", gap={gap:.1e}")

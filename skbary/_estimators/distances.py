@@ -36,14 +36,15 @@ def wasserstein_distances(
     X : histograms or point clouds
         One distribution per sample.
     Y : histograms or point clouds, default=None
-        More distributions. None compares `X` with itself, at half the work if `metric` is a name
-        or a symmetric matrix.
+        More distributions. None compares `X` with itself, at half the work if `metric` is a name,
+        a cost from `skbary.costs` or a symmetric dense matrix.
     bins : array-like of shape (n_bins,) or (n_bins, d), or "grid", default=None
         Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line. "grid" reads
         images, with pixels one unit apart.
     metric : str, cost, callable or matrix of shape (n_bins_Y, n_bins_X), default="sqeuclidean"
-        The ground cost, as in `transport`: a function takes `Y`'s points and then `X`'s, and a
-        matrix's ``[i, j]`` is the cost between `Y`'s bin ``i`` and `X`'s bin ``j``.
+        The ground cost: a ``cdist`` name or "haversine", a cost from `skbary.costs`, a function of
+        `Y`'s points and then `X`'s, or a dense or sparse matrix whose ``[i, j]`` is the cost
+        between `Y`'s bin ``i`` and `X`'s bin ``j``. See `transport`.
     unmatched_cost : float, default=None
         The price of each unit of mass that is left unmatched, on either side. Masses are then not
         normalised, and mass moves only where that costs less than twice the price.
@@ -52,6 +53,7 @@ def wasserstein_distances(
         `unmatched_cost`.
     tol : float, default=0.0
         Each cost is that of a feasible plan, and proven to be within this share of the best.
+        A ``ConvergenceWarning`` counts the pairs for which floating point cannot prove that.
     n_jobs : int, default=None
         The number of joblib workers, which are threads unless ``joblib.parallel_config`` says
         otherwise.

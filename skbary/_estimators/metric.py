@@ -167,7 +167,7 @@ def _read_matrix(source: Batch, target: Batch, names: tuple[str, str], metric: A
         if not batch.on_bins:
             raise ValueError(
                 f"A matrix as metric needs histograms, but {name} holds point clouds. "
-                f"Pass a metric's name or a callable (A, B) -> costs."
+                f"Pass a metric's name, a cost from skbary.costs or a callable (A, B) -> costs."
             )
     matrix, shape = as_matrix(metric), (len(source.pool), len(target.pool))
     if matrix.shape != shape:

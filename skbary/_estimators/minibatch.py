@@ -44,8 +44,9 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line, and "grid" says
         that each sample is an image with pixels one unit apart.
     metric : str, cost, callable or matrix of shape (n_bins, n_bins), default="sqeuclidean"
-        The ground cost, as in `transport`. A function takes a centre's points first, and a
-        matrix has a row for each of its bins.
+        The ground cost: a ``cdist`` name or "haversine", a cost from `skbary.costs`, a function
+        that takes a centre's points first, or a dense or sparse matrix with a row for
+        each of its bins. See `transport`.
     unmatched_cost : float, default=None
         The price of each unit of mass that is left unmatched, as in `BarycenterEstimator`. Samples
         then keep their totals, and each centre has the total that is best for it.
@@ -57,7 +58,7 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         most 200.
     free_support : bool or "auto", default="auto"
         Whether the atoms move too. "auto" moves them for clouds with ``support="auto"`` under
-        the three norms, or a cost from `skbary.costs`.
+        "sqeuclidean", "euclidean", "cityblock", "haversine" or a cost from `skbary.costs`.
     init : {"k-means++", "random"} or distributions, default="k-means++"
         Greedy k-means++ under the transport cost, samples drawn by weight, or `n_clusters`
         distributions in any form that `X` takes.
@@ -162,7 +163,7 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
-            The samples' weights.
+            The samples' weights. Batches draw the samples in proportion to them.
 
         Returns
         -------

@@ -43,8 +43,9 @@ class WassersteinNeighbors(
         Where the bins of histograms are. None puts them at 0, 1, 2, ... on a line, and "grid" says
         that each sample is an image with pixels one unit apart.
     metric : str, cost, callable or matrix of shape (n_bins, n_bins), default="sqeuclidean"
-        The ground cost, as in `transport`. A function takes a training sample's points first, and a
-        matrix has a row for each of its bins.
+        The ground cost: a ``cdist`` name or "haversine", a cost from `skbary.costs`, a function
+        that takes a training sample's points first, or a dense or sparse matrix with a row for
+        each of its bins. See `transport`.
     unmatched_cost : float, default=None
         The price of each unit of mass that is left unmatched, as in `BarycenterEstimator`. Samples
         then keep their totals, and an all-zero row is a sample like any other.

@@ -51,7 +51,7 @@ class Transport:
         No plan costs less. The potentials prove it, unless that takes more digits than they have.
     converged : bool
         Whether the gap between `cost` and `lower_bound` is within `tol`, or is rounding: 1e-9 of
-        the cost. If not, `transport` warns.
+        ``sum(plan * abs(C))``. If not, `transport` warns.
     solver : {"line", "dense", "sparse"}, default="sparse"
         What found the plan: the closed form on a line, or the simplex on all arcs or on few.
 

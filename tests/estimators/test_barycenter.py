@@ -19,6 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 from skbary import BarycenterEstimator, Measure, grid
+from skbary.costs import Euclidean
 from tests.oracles import highs_objective, rescore, synthetic
 
 CLOUDS = [
@@ -145,6 +146,27 @@ def test_embedding_on_a_line_is_an_isometry_with_an_inverse():
         model.inverse_transform(embeddings[:, 1:])
     with pytest.raises(ValueError, match="needs output='embedding'"):
         model.set_params(output="distance").inverse_transform(embeddings)
+
+
+def test_the_inverse_follows_the_fitted_metric():
+    model = BarycenterEstimator(metric=Euclidean(period=24), output="embedding")
+    embeddings = model.fit_transform([Measure([23]), Measure([3])])
+    measures = model.set_params(metric="sqeuclidean").inverse_transform(embeddings)
+    assert_allclose([measure.points[0, 0] for measure in measures], [23, 3])
+
+
+@pytest.mark.parametrize(
+    ("embeddings", "message"),
+    [
+        (np.ma.masked_array([[1.0]], mask=True), "mask"),
+        (np.array([[1]], dtype="timedelta64[s]"), "dates or times"),
+        ([[np.nan]], "NaN"),
+    ],
+)
+def test_the_inverse_refuses_what_is_no_number(embeddings, message):
+    model = BarycenterEstimator(output="embedding").fit([Measure([0]), Measure([2])])
+    with pytest.raises(ValueError, match=message):
+        model.inverse_transform(embeddings)
 
 
 @pytest.mark.parametrize("output", ["distance", "embedding"])
