@@ -2,9 +2,9 @@
 A barycenter on the globe
 =========================
 
-Three synthetic flocks lie around the Arctic. As plain numbers, their latitudes and longitudes
-average to a place far to the south of the pole. Under `skbary.costs.Sphere`, mass moves along great
-circles, over the pole and across the date line.
+Three synthetic flocks lie around the Arctic. If latitudes and longitudes are averaged as plain
+numbers, the date line tears one flock in two, and the barycenter with it. Under
+`skbary.costs.Sphere`, mass moves along great circles, and the flocks meet near the pole.
 """
 
 import matplotlib.pyplot as plt
