@@ -32,7 +32,8 @@ numpydoc_show_class_members = False
 # scikit-learn documents the methods that it gives to every estimator.
 autodoc_default_options = {
     "exclude-members": "fit_transform, get_feature_names_out, get_metadata_routing, get_params, "
-    "set_fit_request, set_output, set_params, set_partial_fit_request, set_score_request"
+    "set_fit_request, set_output, set_params, set_partial_fit_request, set_score_request, "
+    "set_transform_request"
 }
 
 EXAMPLES = [
