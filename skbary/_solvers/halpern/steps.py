@@ -114,7 +114,9 @@ def _move_plans(x: Primal, y: Dual, piece: int, blend: tuple[float, ...], z: Flo
             arc = x.starts[s] + k
             new, old = maximum(load(z, k) - level, 0.0), load(x.shares, arc)
             store(x.shares, arc, _blended(blend, new, old, load(x.anchor, arc)))
-            scatter_add(y.received, out, x.atoms, arc, k, (new + new - old) * mass)
+            sent = new + new - old
+            if least(0.0 - sent * sent) < 0.0:  # A slice's last arcs are mostly all idle.
+                scatter_add(y.received, out, x.atoms, arc, k, sent * mass)
 
 
 @helper
