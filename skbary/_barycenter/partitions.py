@@ -17,7 +17,7 @@ from skbary._transport.result import NO_START, Plans
 #: Below this many arcs, or cells, waking a thread for a partition costs more than it saves.
 _LEAST_ARCS, _LEAST_CELLS = 100_000, 30_000
 #: Up to this many threads the partitions are the same, and so is every rounding.
-_USUAL_COUNT = 4
+USUAL_COUNT = 4
 #: Under the interior point each partition has its own ``m × m`` sum, for about this many inputs.
 _LEAST_INPUTS = 8
 
@@ -78,7 +78,7 @@ def _place(
     problem: Problem, threads: Threads, n_atoms: int, least_inputs: int, cells: Cells | None
 ) -> Local[Problem]:
     count = min(
-        max(_USUAL_COUNT, threads.count),
+        max(USUAL_COUNT, threads.count),
         max(2, len(problem.batch) // least_inputs),
         len(problem.batch) * cells.cost.grid.size // _LEAST_CELLS
         if cells

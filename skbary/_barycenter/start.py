@@ -1,6 +1,5 @@
 """Starting the loop from the same problem on coarser grids."""
 
-
 import numpy as np
 
 from skbary._barycenter.loop import Loop

@@ -18,6 +18,8 @@ from skbary._search.collection import Collection
 
 #: The mean points of samples whose pairs take as long as their share of an exact centre.
 LARGE_SAMPLES = 700
+#: The points of a cluster from which its solve keeps several threads busy.
+_THREADED_POINTS = 10_000
 
 
 class Run(NamedTuple):
@@ -83,6 +85,13 @@ def lloyd(
     return Run(state.centres, state.assignment, state.inertia, n_iter, shortfall)
 
 
+def _count_alone(workers: Workers[Collection], loads: Floats | Ints) -> int:
+    """Count the first clusters that would leave threads idle, and so get them all in turn."""
+    remaining = loads[::-1].cumsum()[::-1]
+    alone = workers.local & (loads >= _THREADED_POINTS) & (loads * workers.count > 1.2 * remaining)
+    return int(np.cumprod(alone).sum())
+
+
 class _State:
     """Centres, an assignment whose costs are exact for them, and what each still needs."""
 
@@ -136,18 +145,14 @@ class _State:
         order = [label for label in np.argsort(-loads, kind="stable").tolist() if due[label]]
         members = [np.flatnonzero(labels == label) for label in order]
         tasks = [
-            (
-                rule,
-                own,
-                self.centres[label],
-                costs[own],
-                label not in self.refilled,
-                self.solved[label],
-            )
-            for label, own in zip(order, members, strict=True)
+            (own, self.centres[k], costs[own], k not in self.refilled, self.solved[k])
+            for k, own in zip(order, members, strict=True)
         ]
-        work = sizes[due].sum() * rule.member_work(workers.shared)
-        updates = workers.map(update_centre, tasks, work)
+        n_alone = 0 if rule.drafts(workers.shared) else _count_alone(workers, loads[order])
+        threaded = rule.on_threads(workers.count)
+        updates = [update_centre(workers.shared, threaded, *task) for task in tasks[:n_alone]]
+        work = sizes[order[n_alone:]].sum() * rule.member_work(workers.shared)
+        updates += workers.map(update_centre, [(rule, *task) for task in tasks[n_alone:]], work)
         for label, own, update in zip(order, members, updates, strict=True):
             self.tols[label], self.shortfalls[label] = update.tol, update.shortfall
             if update.centre is not None:

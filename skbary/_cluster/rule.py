@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbary._barycenter.partitions import USUAL_COUNT
 from skbary._barycenter.settings import Settings
 from skbary._barycenter.support import SupportPlan
 from skbary._geometry.spare import SpareCost
@@ -40,6 +41,10 @@ class UpdateRule(NamedTuple):
         if self.settings.tol >= LOOSE_TOL or not self.final:
             return self
         return self._replace(settings=replace(self.settings, tol=LOOSE_TOL), final=False)
+
+    def on_threads(self, count: int) -> "UpdateRule":
+        """Return the rule for up to `count` threads in one solve, with the same results."""
+        return self._replace(settings=replace(self.settings, n_threads=min(count, USUAL_COUNT)))
 
     def drafts(self, collection: Collection) -> bool:
         """Tell whether a stand-in will do, no solver has been chosen, and the data may have one."""
