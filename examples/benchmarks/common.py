@@ -155,14 +155,19 @@ def mnist(digit, n_images):
     return images[labels == digit][:n_images].reshape(-1, 28, 28)
 
 
-def fashion_bags(folder, n_images):
-    """Return the first training bags of Zalando's Fashion-MNIST."""
+def fashion(folder, label, n_images):
+    """Return the first training images of Zalando's Fashion-MNIST, of one class or of any."""
 
     def read(name, header):
         return np.frombuffer(gzip.decompress((folder / name).read_bytes()), np.uint8, offset=header)
 
     images = read("train-images-idx3-ubyte.gz", 16).reshape(-1, 28, 28)
-    return images[read("train-labels-idx1-ubyte.gz", 8) == 8][:n_images].astype(float)
+    images = images if label is None else images[read("train-labels-idx1-ubyte.gz", 8) == label]
+    return images[:n_images].astype(float)
+
+
+def fashion_bags(folder, n_images):
+    return fashion(folder, 8, n_images)
 
 
 def resized(images, factor):

@@ -20,6 +20,7 @@ from skbary._geometry.cityblock import Cells, cityblock_cells
 from skbary._geometry.costs import Cost
 from skbary._geometry.metrics import MatrixCost
 from skbary._geometry.pyramid import halving_of
+from skbary._geometry.spare import SpareCost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
 from skbary._native.threads import serial_blas
@@ -67,14 +68,16 @@ def find_barycenter(
     fixed support or the first of a free one.
     """
     batch, weights, cost = problem
-    atoms = (
-        start.centre.atoms if start else starting_atoms(support, problem, settings.seed, monitor)
-    )
-    if (on_line := has_closed_form(batch, cost, settings.solver)) or atoms is None:
+    on_line, atoms = has_closed_form(batch, cost, settings.solver), None
+    if start is not None:
+        atoms = start.centre.atoms
+    elif on_line or not _holds_a_plan(problem, support, settings):
+        atoms = starting_atoms(support, problem, settings.seed, monitor)
+    if on_line or atoms is None:
         if on_line:
             solution = line_barycenter(batch, weights, cost, atoms, support.free)
         else:
-            solution = pair_barycenter(problem, settings.tol, monitor)
+            solution = pair_barycenter(problem, settings.tol, monitor, support.n_atoms or 0)
         monitor.ran(solution.solver)
         monitor.record(solution.objective, solution.lower_bound, certified=True)
         return solution
@@ -102,6 +105,14 @@ def find_barycenter(
         _budget_that_fits(problem, partitions, settings, useful)
         anneals = settings.n_jumps or (guess is None and not _is_large(problem, settings, useful))
         return search.run(atoms, guess, bool(anneals))
+
+
+def _holds_a_plan(problem: Problem, support: SupportPlan, settings: Settings) -> bool:
+    """Tell whether a pair is given a free atom for each arc that its optimal plan may have."""
+    batch, unplaced = problem.batch, support.free and support.fixed is None
+    enough = (support.n_atoms or 0) >= len(batch.index) - len(batch) + 1
+    balanced = not isinstance(problem.cost, SpareCost)
+    return unplaced and enough and balanced and has_one_plan(len(batch), settings.solver)
 
 
 def _solve_fixed(

@@ -19,8 +19,8 @@ from skbary._transport.result import Want
 from skbary._transport.solve import solve_pairs
 
 
-def pair_barycenter(problem: Problem, tol: float, monitor: Monitor) -> Solution:
-    """Return the barycenter, with a lower bound that holds for every support."""
+def pair_barycenter(problem: Problem, tol: float, monitor: Monitor, n_atoms: int = 0) -> Solution:
+    """Return the barycenter on at least `n_atoms`, with a bound that holds for every support."""
     batch, weights, cost = problem
     light, heavy = np.argsort(weights, kind="stable")[[0, -1]]
     centre, pulls = (
@@ -44,6 +44,8 @@ def pair_barycenter(problem: Problem, tol: float, monitor: Monitor) -> Solution:
         atoms[moves] = cost.geodesic(atoms[moves], ends[moves], way)
     firsts, ranks = distinct_rows(atoms[:, ::-1])  # By the last coordinate, so a spare comes last.
     masses = np.bincount(ranks, masses).astype(np.float64)
+    n_idle = max(n_atoms - len(masses), 0)
+    firsts, masses = np.pad(firsts, (0, n_idle), "edge"), np.pad(masses, (0, n_idle))
     status = Status.TIME if monitor.expired else Status.SOLVED
     found = Solution(atoms[firsts], masses / masses.sum(), 0.0, 0.0, 0.0, 1, "pair", status)
     upper, lower = float(share * plans.costs[0]), float(share * plans.lower_bounds[0])

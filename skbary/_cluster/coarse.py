@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skbary._barycenter.free.coarsening import coarsen
+from skbary._barycenter.free.coarsening import merged_down
 from skbary._barycenter.support import SupportPlan
 from skbary._cluster.assignment import Assignment
 from skbary._cluster.lloyd import Run, lloyd
@@ -14,7 +14,6 @@ from skbary._geometry.pyramid import halving_of
 from skbary._measures.batch import Batch, Centre
 from skbary._parallel.workers import Workers, start_workers
 from skbary._search.collection import Collection
-from skbary._solvers.problem import Problem
 
 #: Samples of more points than this on average are merged.
 MERGED_FROM = 100
@@ -59,8 +58,7 @@ def _coarser(collection: Collection, rule: UpdateRule) -> tuple[Collection, Supp
         batch, cost = halving.coarsen(batch), halving.cost
         plan = plan._replace(fixed=halving.points, n_atoms=len(halving.points))
     else:
-        while batch.sizes.mean() > MERGED_FROM:
-            batch = coarsen(Problem(batch, collection.weights, cost), MERGED_FROM / 2).problem.batch
+        batch = merged_down(batch, cost, MERGED_FROM)
         if plan.fixed is None and plan.n_atoms is not None:
             plan = plan._replace(n_atoms=min(plan.n_atoms, int(np.ceil(batch.sizes.mean()))))
     if 2 * len(batch.index) > len(collection.batch.index):

@@ -1,28 +1,38 @@
-"""Lower bounds on transport from a few of Sinkhorn's steps, which hold for any cost.
+"""Lower bounds on transport from rough potentials, which hold for any cost.
 
 For any potentials ``f`` of atoms, let ``g_j = min_i C_ji − f_i`` and ``h_i = min_j C_ji − g_j``.
-Then ``Σ_j a_j g_j + Σ_i w_i h_i`` is a lower bound. The steps only suggest ``f``, so the bound does
-not rest on their accuracy. On digits it comes within 2% of the cost in a third of the simplex's
-time, and the simplex is then two or three times as fast when it starts from ``f``.
+Then ``Σ_j a_j g_j + Σ_i w_i h_i`` is a lower bound. It does not rest on the accuracy of ``f``.
+
+Mostly ``f`` comes from a few of Sinkhorn's steps. On digits the bound is then within 2% of the cost
+in a third of the simplex's time, and the simplex is two or three times as fast from ``f``. For
+large clouds it comes from the pair of their merged selves. That loses some 4% of the cost, where
+taking the error of merging off their distance, by the triangle inequality, would lose over half.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from skbary._barycenter.free.coarsening import merged_down
 from skbary._geometry.costs import Cost
-from skbary._geometry.transform import CTransform
+from skbary._geometry.grid import GridCost
 from skbary._measures.batch import Batch, Centre
-from skbary._native.arrays import EPS, Floats, Ints, aligned_zeros, pad, padded
+from skbary._native.arrays import EPS, Bools, Floats, Ints, aligned_zeros, pad, padded
 from skbary._search.sinkhorn import MAX_STAGES, SHARPNESS, STEPS, Scratch, bound_samples
 from skbary._solvers.gibbs import GridGibbs, Layout, axes_pay
+from skbary._transport.solve import solve_pairs
 from skbary._transport.sparse.solve import require_pair_memory
 
 #: On a grid, the first blur is the cost of a move over this share of the diagonal.
 FIRST_MOVE = 1 / 16
 
-#: The most entries in a table. Larger pairs off a grid get no bound, as their solves need none.
+#: The most entries in a table. Larger pairs get no bound, unless they merge or are on a grid.
 MAX_ENTRIES = 2**22
+
+#: Pairs of clouds are merged from this many points in all, down to this many a side.
+MERGED_FROM, MERGED_TO = 1600, 160
 
 
 class Bounds(NamedTuple):
@@ -42,21 +52,34 @@ def dual_bounds(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Boun
     # Bounds on a pair that cannot then be solved would only delay its refusal.
     require_pair_memory(len(centre.masses), int(batch.sizes.max()), batch.dim)
     bounds, arcs = Bounds.trivial(batch, centre), batch.sizes * len(centre.masses)
-    tabled, layout = arcs <= MAX_ENTRIES, Layout.of(batch, cost, centre.atoms)
-    groups: list[tuple[Ints, Layout | None]] = []
+    merges, layout = are_merged(batch.sizes, cost, centre), Layout.of(batch, cost, centre.atoms)
+    tabled = (arcs <= MAX_ENTRIES) & ~merges
+    groups: list[tuple[Ints, Callable[[Batch, Cost, Centre, Floats], Bounds]]] = []
     if layout is not None:
         tabled &= ~axes_pay(cost, arcs)
-        groups += [(run, layout) for run in layout.runs(np.flatnonzero(axes_pay(cost, arcs)))]
-    if tabled.any():
-        groups.append((np.flatnonzero(tabled), None))
-    for samples, grid in groups:
-        part = batch if len(samples) == len(batch) else batch.take(samples)
-        if grid is None:
-            found = _bound_by_tables(part, cost, centre, goals[samples])
-        else:
-            found = _bound_on_grid(part, grid, centre, goals[samples])
-        bounds.values[samples], bounds.potentials[samples] = found
+        runs = layout.runs(np.flatnonzero(axes_pay(cost, arcs)))
+        groups += [(run, partial(_bound_on_grid, layout)) for run in runs]
+    groups += [(tabled.nonzero()[0], _bound_by_tables), (merges.nonzero()[0], _bound_by_merging)]
+    for samples, bound in groups:
+        if len(samples):
+            part = batch if len(samples) == len(batch) else batch.take(samples)
+            found = bound(part, cost, centre, goals[samples])
+            bounds.values[samples], bounds.potentials[samples] = found
     return bounds
+
+
+def are_merged(sizes: Ints, cost: Cost, centre: Centre) -> Bools:
+    """Tell which pairs, of samples of these sizes, are bounded through merged samples."""
+    merges = cost.centroid is not None and not isinstance(cost, GridCost)
+    return merges & (sizes + len(centre.masses) >= MERGED_FROM)
+
+
+def _bound_by_merging(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
+    few = merged_down(batch, cost, MERGED_TO)
+    atoms = merged_down(Batch.of_clouds([centre.atoms], [centre.masses]), cost, MERGED_TO)
+    plans = solve_pairs(few, cost, Centre(*atoms.sample(0)))
+    potentials = cost.highest_potentials(few, centre.atoms, plans.row_potentials)
+    return Bounds(_dual_values(batch, cost, centre, potentials), potentials)
 
 
 def _bound_by_tables(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
@@ -71,7 +94,9 @@ def _bound_by_tables(batch: Batch, cost: Cost, centre: Centre, goals: Floats) ->
     return bounds
 
 
-def _bound_on_grid(batch: Batch, layout: Layout, centre: Centre, goals: Floats) -> Bounds:
+def _bound_on_grid(
+    layout: Layout, batch: Batch, cost: Cost, centre: Centre, goals: Floats
+) -> Bounds:
     """Take the stages of `bound_samples` for all samples at once, one axis at a time."""
     bounds, left = Bounds.trivial(batch, centre), np.arange(len(batch))
     supplies = layout.fields(batch)
@@ -80,9 +105,7 @@ def _bound_on_grid(batch: Batch, layout: Layout, centre: Centre, goals: Floats) 
     for _ in range(MAX_STAGES):
         GridGibbs(layout, blur).sinkhorn(supplies, demand, at_atoms, STEPS)
         potentials = np.ascontiguousarray(-blur * np.log(at_atoms[:, layout.atoms]))
-        transform = layout.cost.c_transform(batch, centre.atoms)
-        g = transform.to_rows(potentials).values
-        values = _dual_values(batch, centre, transform, g)
+        values = _dual_values(batch, cost, centre, potentials)
         better = values > bounds.values[left]
         bounds.values[left[better]] = values[better]
         bounds.potentials[left[better]] = potentials[better]
@@ -94,8 +117,10 @@ def _bound_on_grid(batch: Batch, layout: Layout, centre: Centre, goals: Floats) 
     return bounds
 
 
-def _dual_values(batch: Batch, centre: Centre, transform: CTransform, g: Floats) -> Floats:
-    """Return the bound that some potentials of the points give, less its rounding error."""
+def _dual_values(batch: Batch, cost: Cost, centre: Centre, potentials: Floats) -> Floats:
+    """Return the bound that some potentials of the atoms give, less its rounding error."""
+    transform = cost.c_transform(batch, centre.atoms)
+    g = transform.to_rows(potentials).values
     at_atoms, at_rows = transform.to_atoms(g).values * centre.masses, g * batch.masses
     starts = batch.offsets[:-1]
     sizes = np.abs(at_atoms).sum(axis=1) + np.maximum.reduceat(np.abs(g), starts)

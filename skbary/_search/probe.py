@@ -7,7 +7,7 @@ import numpy as np
 
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Bools, Floats, Ints
-from skbary._search.bounds import Bounds, dual_bounds
+from skbary._search.bounds import Bounds, are_merged, dual_bounds
 from skbary._search.collection import Collection
 from skbary._search.floor import MANY_DIMENSIONS
 from skbary._search.sketch import Sketch
@@ -92,7 +92,9 @@ class Probe(NamedTuple):
         if batch.dim >= MANY_DIMENSIONS or collection.cost.on_line(batch):
             return np.zeros(len(samples), dtype=bool)
         sizes = batch.offsets[samples + 1] - batch.offsets[samples]
-        return sizes * len(self.centre.masses) >= WARM_ARCS
+        # The sparse simplex starts from merged samples by itself.
+        merged = are_merged(sizes, collection.cost, self.centre)
+        return (sizes * len(self.centre.masses) >= WARM_ARCS) & ~merged
 
     def rivals(
         self, collection: Collection, samples: Ints, costs: Floats, lower: Floats

@@ -35,3 +35,13 @@ def test_equal_inputs_are_their_own_barycenter():
 def test_a_set_size_or_solver_keeps_the_search(params):
     model = BarycenterEstimator(**params, random_state=0).fit(synthetic(2, 5, seed=0))
     assert (model.solver_, len(model.support_)) == ("slrm", 5)
+
+
+@pytest.mark.parametrize("n_support", [48, 60])
+def test_enough_atoms_give_the_exact_pair(n_support):
+    rng = np.random.default_rng(0)
+    x, y = rng.random((30, 2)), rng.random((19, 2))
+    model = BarycenterEstimator(n_support=n_support).fit([x, y])
+    assert (model.solver_, model.support_.shape) == ("pair", (n_support, 2))
+    assert model.objective_ == pytest.approx(ot.emd2([], [], ot.dist(x, y)) / 4, rel=1e-12)
+    assert model.score([x, y]) == pytest.approx(-model.objective_, rel=1e-12)

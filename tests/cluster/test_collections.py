@@ -133,3 +133,36 @@ def test_a_stream_takes_a_small_first_batch_and_a_blank_one():
     with pytest.warns(UserWarning, match="all-zero rows"):
         assert model.partial_fit(np.zeros((2, 30))).barycenters_ == before
     assert model.partial_fit(np.eye(30)[[3]], sample_weight=[0]).barycenters_ == before
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
+@pytest.mark.parametrize("dim", [2, 7])
+def test_neighbours_of_large_clouds_are_those_of_all_pairs(metric, dim):
+    rng = np.random.default_rng(dim)
+    X = [rng.normal(size=(n, dim)) * rng.uniform(0.5, 1.5, dim) for n in [850, 900, 40] * 2]
+    costs = [ot.emd2([], [], cdist(X[0], x, metric), numItermax=10**7) for x in X[1:]]
+    model = WassersteinNeighbors(2, metric=metric).fit(X[1:])
+    distances, found = model.kneighbors(X[:1])
+    assert_array_equal(found[0], np.argsort(costs)[:2])
+    assert_allclose(distances[0] ** (1 + (metric == "sqeuclidean")), np.sort(costs)[:2], rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", [WassersteinKMeans, MiniBatchWassersteinKMeans])
+@pytest.mark.parametrize("images", [False, True])
+def test_labels_and_inertia_from_merged_samples_are_exact(kind, images):
+    rng, bins = np.random.default_rng(0), grid(12, 12)
+    if images:
+        X = rng.random((9, 144)) * np.exp(-cdist(rng.normal(6, 2, (9, 2)), bins) / 3)
+        samples, params = [(bins, x / x.sum()) for x in X], {"bins": bins}
+    else:
+        X = [rng.normal(k % 3, 1, (150, 2)) for k in range(9)]
+        samples, params = [(x, []) for x in X], {"n_support": 12}
+    model = kind(3, random_state=0, **params).fit(X)
+    costs = np.array(
+        [
+            [ot.emd2(a, c.masses, cdist(x, c.points, "sqeuclidean")) for c in model.barycenters_]
+            for x, a in samples
+        ]
+    )
+    assert_array_equal(model.labels_, costs.argmin(axis=1))
+    assert_allclose(model.inertia_, costs.min(axis=1).sum(), rtol=1e-9)

@@ -141,8 +141,8 @@ def test_auto_follows_the_size_and_the_tolerance():
 
 
 def test_the_bar_shows_the_level_and_the_gap(capsys):
-    halpern(ENLARGED, bins="grid", tol=1e-2, verbose=1)
-    assert "level=20×20, objective" in capsys.readouterr().err
+    halpern(ENLARGED.repeat(2, 1).repeat(2, 2), bins="grid", tol=1e-2, verbose=1)
+    assert "level=40×40, objective" in capsys.readouterr().err
 
 
 def test_a_start_that_runs_out_of_time_leaves_the_coarse_barycenter(optimum):
@@ -150,9 +150,18 @@ def test_a_start_that_runs_out_of_time_leaves_the_coarse_barycenter(optimum):
         def show(self, record):  # After the first restart on the coarsest grid.
             self.cancel()
 
-    reading, cost = read_problem(ENLARGED, "grid", "sqeuclidean")
+    # Empty margins make the grid large, and leave the optimum as it is.
+    reading, cost = read_problem(
+        np.pad(ENLARGED, [(0, 0), (0, 20), (0, 20)]), "grid", "sqeuclidean"
+    )
     problem = reading.batch, np.full(6, 1 / 6), cost, reading.batch.pool
     solution = solve_on(*problem, Settings("halpern"), Hurried())
     assert (solution.n_iter, solution.status) == (0, Status.TIME)
     assert np.count_nonzero(solution.masses) > 50
     assert solution.lower_bound <= optimum <= solution.objective
+
+
+def test_a_small_grid_starts_near_the_optimum(optimum):
+    with pytest.warns(ConvergenceWarning, match="iterations"):
+        model = halpern(ENLARGED, bins="grid", max_iter=1)
+    assert 0.95 * optimum < model.lower_bound_ <= optimum

@@ -6,7 +6,7 @@ import numpy as np
 
 from skbary._barycenter.free.level import paid
 from skbary._geometry.arcs import Flows
-from skbary._geometry.costs import Groups
+from skbary._geometry.costs import Cost, Groups
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints, offsets_of
 from skbary._solvers.problem import Problem
@@ -34,6 +34,14 @@ def coarsen(partition: Problem, fewest: float) -> Coarser:
         parents.append(count + labels)
         count += len(groups.masses)
     return Coarser(Problem(Batch.of_clouds(points, masses), weights, cost), np.concatenate(parents))
+
+
+def merged_down(batch: Batch, cost: Cost, most: int) -> Batch:
+    """Merge neighbours in each sample until it has at most so many points, if they can merge."""
+    problem, n_rows = Problem(batch, np.ones(len(batch)), cost), np.inf
+    while problem.batch.sizes.max() > most and len(problem.batch.index) < n_rows:
+        problem, n_rows = coarsen(problem, most + 1).problem, len(problem.batch.index)
+    return problem.batch
 
 
 def problem_of(coarser: Coarser) -> Problem:
