@@ -164,4 +164,5 @@ def test_a_start_that_runs_out_of_time_leaves_the_coarse_barycenter(optimum):
 def test_a_small_grid_starts_near_the_optimum(optimum):
     with pytest.warns(ConvergenceWarning, match="iterations"):
         model = halpern(ENLARGED, bins="grid", max_iter=1)
-    assert 0.95 * optimum < model.lower_bound_ <= optimum
+    # Entropic potentials are off by a part of their regularisation, which is one squared pixel.
+    assert optimum - 1 / 4 < model.lower_bound_ <= optimum
