@@ -5,10 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 
-def _with_points(p, move):
-    return replace(p, measures=[(move(x), a) for x, a in p.measures], atoms=move(p.atoms))
-
-
 def _with_masses(p, weigh):
     return replace(p, measures=[(x, weigh(a)) for x, a in p.measures])
 
@@ -28,7 +24,7 @@ def equal_masses(rng, p):
 
 
 def ties(rng, p):
-    return equal_masses(rng, _with_points(p, np.round))
+    return equal_masses(rng, p.moved(np.round))
 
 
 def _spread_masses(rng, p, decades):
@@ -57,11 +53,11 @@ def odd_units(rng, p):
     unit = 10 ** rng.uniform(-6, 6)
     if p.has_matrix:
         return replace(p, metric=unit**2 * p.metric)
-    return _with_points(p, lambda x: unit * x)
+    return p.moved(lambda x: unit * x)
 
 
 def far_from_origin(rng, p):
-    return _with_points(p, lambda x: x + 1e7)
+    return p.moved(lambda x: x + 1e7)
 
 
 def repeats(rng, p):
@@ -70,7 +66,7 @@ def repeats(rng, p):
     def again(values):
         return np.concatenate([values, values[:3]])
 
-    p = _with_masses(_with_points(p, again), again)
+    p = _with_masses(p.moved(again), again)
     weights = np.append(p.weights, p.weights[0])
     return replace(p, measures=[*p.measures, p.measures[0]], weights=weights)
 
@@ -132,6 +128,14 @@ def unequal_totals(rng, p):
     if p.on_bins and len(p.measures) > 2 and rng.random() < 0.2:
         p = replace(p, measures=[*p.measures[:-1], (p.atoms, np.zeros(len(p.atoms)))])
     return replace(p, price=_typical_cost(p) * 10 ** rng.uniform(-2, 2))
+
+
+def matched_share(rng, p):
+    return replace(p, share=float(rng.choice([0.5, 0.999, 0.001, rng.uniform(0.01, 1)])))
+
+
+def as_sparse(rng, p):
+    return replace(p, is_sparse=True)
 
 
 #: These suit every problem. The next ones need points with positions.

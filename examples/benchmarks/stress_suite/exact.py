@@ -34,6 +34,11 @@ def largest(costs):
     return float(np.abs(costs[costs < np.inf]).max(initial=0.0))
 
 
+def blurred(p, costs):
+    """Return by how much the rounding of angles may change any of some costs."""
+    return p.power * p.blur * (largest(costs) ** (1 / p.power) + p.blur) ** (p.power - 1)
+
+
 def _with_spares(costs, price):
     """Add a last row and column, which take what is unmatched."""
     costs = np.pad(costs, (0, 1), constant_values=price)
@@ -53,7 +58,7 @@ def _transport(a, b, costs):
 
 
 def pair_cost(p, centre, sample):
-    """Return the cost from one measure to another, under the metric and the price of `p`."""
+    """Return the cost from one measure to another, under the metric, price and share of `p`."""
     (x, a), (y, b) = (
         (points[masses > 0], masses[masses > 0]) for points, masses in (centre, sample)
     )
@@ -64,8 +69,12 @@ def pair_cost(p, centre, sample):
     if p.price is not None:
         costs, total = _with_spares(costs, p.price), a.sum() + b.sum()
         a, b = np.append(a, b.sum()), np.append(b, a.sum())
+    if p.share is not None:
+        costs, total = _with_spares(costs, 0.0), 2 - p.share
+        costs[-1, -1] = np.inf
+        a, b = (np.append(masses / masses.sum(), 1 - p.share) for masses in (a, b))
     cost = total * _transport(a / a.sum(), b / b.sum(), costs)
-    slack = ACCURACY * abs(cost) + ROUNDING * total * largest(costs)
+    slack = ACCURACY * abs(cost) + total * (ROUNDING * largest(costs) + blurred(p, costs))
     return Exact(cost, slack if cost < np.inf else 0.0)
 
 

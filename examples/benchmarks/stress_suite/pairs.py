@@ -10,6 +10,7 @@ from stress_suite.exact import (
     ACCURACY,
     FORBIDDEN_MASS,
     ROUNDING,
+    blurred,
     cost_table,
     largest,
     pair_cost,
@@ -60,18 +61,22 @@ def transport_faults(p, result, tol=0.0):
 
     left = np.concatenate([a - plan.sum(axis=1), b - plan.sum(axis=0)])
     lost = (a.sum() + b.sum()) * (FORBIDDEN_MASS if np.isinf(costs).any() else ROUNDING)
-    if plan.data.min(initial=0) < 0 or left.min() < -lost or (not p.price and left.max() > lost):
-        yield f"the plan misses the masses by {left.min()} to {left.max()}"
+    unsent = abs(plan.sum() - p.share) if p.share else 0.0 if p.price else left.max()
+    if plan.data.min(initial=0) < 0 or left.min() < -lost or unsent > lost:
+        yield f"the plan misses the masses by {left.min()} to {unsent}"
     paid = plan.data @ costs[plan.row, plan.col] + (p.price or 0.0) * left.sum()
     if not abs(paid - result.cost) <= slack:
         yield f"the plan costs {paid}, and not {result.cost}"
 
     excess = (f[:, None] + g - costs)[np.ix_(a > 0, b > 0)].max(initial=0.0)
-    size = max(largest(costs), p.price or 0.0)
-    if not excess <= ACCURACY * size or max(f.max(), g.max()) > (p.price or np.inf):
+    rounding = ACCURACY * max(largest(costs), p.price or 0.0) + blurred(p, costs)
+    if not excess <= rounding or max(f.max(), g.max()) > (p.price or np.inf):
         yield f"the potentials are infeasible, by {excess}"
-    if not abs(f @ a + g @ b - result.lower_bound) <= slack:
-        yield f"the potentials prove {f @ a + g @ b}, and not {result.lower_bound}"
+    proven = f @ a + g @ b
+    if p.share:  # What stays behind is at best where the potentials are highest.
+        proven -= (1 - p.share) * (f[a > 0].max() + g[b > 0].max())
+    if not abs(proven - result.lower_bound) <= slack:
+        yield f"the potentials prove {proven}, and not {result.lower_bound}"
 
 
 def judge_distances(p, rng):

@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 
 BARYCENTERS = "line", "pair", "slrm", "dlrm", "mixed", "halpern", "presolve", "shortlist"
+BARYCENTERS += "flows", "anywhere"
 PATHS = [*BARYCENTERS, *(f"transport: {name}" for name in ("line", "dense", "sparse"))]
 
 _seen = set()

@@ -3,9 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from skbary import grid
+from skbary.costs import Euclidean, Sphere
+from stress_suite import geodesics
 
 
 @dataclass(frozen=True)
@@ -15,7 +18,7 @@ class Problem:
     measures: list
     atoms: np.ndarray
     weights: np.ndarray
-    #: A name, a callable, or a matrix. Under a matrix, a point is the number of its bin.
+    #: A name, a cost, a callable, or a matrix. Under a matrix, a point is the number of its bin.
     metric: object
     #: Whether the measures are passed as histograms on `atoms`.
     on_bins: bool = False
@@ -25,6 +28,19 @@ class Problem:
     #: oracles, which could not resolve such costs, do without it.
     far: float = 0.0
     far_share: float = 0.0
+    #: The share of the mass that moves, if not all.
+    share: float | None = None
+    #: Whether a matrix is passed as a sparse one, without its forbidden moves.
+    is_sparse: bool = False
+    #: The distance by which the rounding of angles may move a point.
+    blur: float = 0.0
+
+    def moved(self, move):
+        measures = [(move(x), a) for x, a in self.measures]
+        return replace(self, measures=measures, atoms=move(self.atoms))
+
+    def is_named(self, name):
+        return isinstance(self.metric, str) and self.metric == name
 
     @property
     def has_matrix(self):
@@ -33,7 +49,7 @@ class Problem:
     @property
     def power(self):
         """The power of a distance that is a cost."""
-        return 2 if isinstance(self.metric, str) and self.metric == "sqeuclidean" else 1
+        return 2 if self.is_named("sqeuclidean") else getattr(self.metric, "power", 1)
 
     @property
     def X(self):
@@ -47,6 +63,11 @@ class Problem:
             params["bins"] = self.atoms
         if self.price is not None:
             params["unmatched_cost"] = self.price
+        if self.share is not None:
+            params["matched_share"] = self.share
+        if self.is_sparse:
+            allowed = np.nonzero(self.metric < np.inf)
+            params["metric"] = sparse.coo_array((self.metric[allowed], allowed), self.metric.shape)
         return params
 
     def costs(self, atoms, points):
@@ -54,6 +75,10 @@ class Problem:
             return self.metric[np.ix_(atoms[:, 0].astype(int), points[:, 0].astype(int))]
         if callable(self.metric):
             return self.metric(atoms, points)
+        if self.is_named("haversine"):
+            return geodesics.table(Sphere(), atoms, points)
+        if isinstance(self.metric, Euclidean | Sphere):
+            return geodesics.table(self.metric, atoms, points)
         return cdist(atoms, points, self.metric)
 
 
@@ -119,6 +144,11 @@ def many_clouds(rng):
     return _clouds(rng, rng.choice([2, 3, 30]), rng.integers(15, 30, rng.integers(6, 14)), 20)
 
 
+def clouds_to_merge(rng):
+    """The least that k-means first clusters in a coarser form."""
+    return _clouds(rng, rng.integers(2, 4), rng.integers(105, 130, rng.integers(4, 7)), 12)
+
+
 def many_atoms(rng):
     """Few points among many atoms, which is where presolve screens."""
     sizes = rng.integers(2, 6, rng.integers(2, 5))
@@ -175,6 +205,16 @@ def many_images(rng):
     return _images(rng, rng.integers(6, 11, 2), rng.integers(20, 80, rng.integers(6, 12)))
 
 
+def images_to_merge(rng):
+    return _images(rng, rng.integers(11, 14, 2), rng.integers(105, 170, rng.integers(4, 7)))
+
+
+def full_cityblock_images(rng):
+    """The least whose barycenter is found by flows between neighbouring pixels."""
+    shape = rng.integers(16, 19, 2)
+    return replace(_images(rng, shape, [shape.prod()] * 3), metric="cityblock")
+
+
 def two_full_images(rng):
     shape = rng.integers(11, 17, 2) if rng.random() < 0.8 else rng.integers(5, 9, 3)
     return _images(rng, shape, rng.integers(shape.prod() // 2, 2 * shape.prod(), 2))
@@ -214,3 +254,11 @@ def large_matrix(rng):
     n = rng.integers(70, 200)
     matrix = rng.random((n, n)) if rng.random() < 0.5 else rng.integers(-2, 9, (n, n)) * 1.0
     return _histograms(rng, np.arange(float(n))[:, None], rng.integers(n // 2, n, 2), matrix)
+
+
+def thin_matrix(rng):
+    """Enough bins for the sparse simplex, with few moves from each. Mostly there is a plan."""
+    n = rng.integers(520, 700)
+    allowed = rng.random((n, n)) < rng.uniform(10, 40) / n
+    matrix = np.where(allowed | np.eye(n, dtype=bool), rng.integers(-2, 99, (n, n)) / 8, np.inf)
+    return _histograms(rng, np.arange(float(n))[:, None], [n, n], matrix)

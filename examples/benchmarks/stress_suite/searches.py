@@ -68,6 +68,20 @@ def judge_neighbours(p, rng):
         yield from neighbour_faults(p, exact, *model.kneighbors(p.X[:3]), themselves=True)
 
 
+def judge_radius(p, rng):
+    """Search within about the distance of some pair, and yield what is missed or wrong."""
+    exact = cost_table(p, p.measures, p.measures[:3])
+    reach = rng.choice(np.append(np.abs(exact.cost[exact.cost < np.inf]), 1.0))
+    reach *= rng.choice([1, 1 + 1e-7, 1 - 1e-7])
+    model = WassersteinNeighbors(radius=reach ** (1 / p.power), **p.params).fit(p.X)
+    for costs, slacks, found, near in zip(*exact, *model.radius_neighbors(p.X[:3]), strict=True):
+        inside, unsure = np.flatnonzero(costs <= reach), np.abs(costs - reach) <= slacks
+        if len(set(near)) < len(near) or not unsure[np.setxor1d(near, inside)].all():
+            yield f"within {reach} it finds {near}, and not {inside}"
+        elif Exact(costs[near], slacks[near]).differs(found**p.power):
+            yield f"it finds {near} at {found**p.power}, and not at {costs[near]}"
+
+
 def neighbour_faults(p, exact, distances, indices, themselves):
     for query, (costs, slacks) in enumerate(zip(*exact, strict=True)):
         found, near = distances[query] ** p.power, indices[query]

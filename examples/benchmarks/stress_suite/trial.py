@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from stress_suite.distortions import unequal_totals
 from stress_suite.families import FAMILIES
 from stress_suite.paths import watching
 
@@ -37,7 +36,9 @@ def draw(name, seed, kind=None):
     family, rng = FAMILIES[name], np.random.default_rng(seed)
     shape, distortion = kind = kind or family.kinds[seed % len(family.kinds)]
     problem = distortion(rng, shape(rng))
-    return kind, unequal_totals(rng, problem) if family.unequal_totals else problem, rng
+    for variation in family.variations:
+        problem = variation(rng, problem)
+    return kind, problem, rng
 
 
 def trial(name, seed, kind=None):
