@@ -1,5 +1,6 @@
 """Reading two arguments that will be compared: a source and a target, or `X` and more samples."""
 
+import mmap
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -47,25 +48,25 @@ class Side(NamedTuple):
 
     def own_points(self) -> Floats:
         """Return a copy of the points. Of a vocabulary, only the words in use take up memory."""
-        if _as_vocabulary(self.points, checked=False) is None:
+        if not _is_vocabulary(self.points):
             return self.points.copy()
-        points = np.zeros(self.points.shape)
-        points[self.masses > 0] = self.points[self.masses > 0]
+        # NumPy's zeros lie on huge pages, of which each word would have one cleared.
+        zeros = mmap.mmap(-1, 8 * self.points.size, access=mmap.ACCESS_COPY)
+        points, used = np.ndarray(self.points.shape, buffer=zeros), np.flatnonzero(self.masses > 0)
+        points[used] = self.points[used]
         return points
 
 
-def _as_vocabulary(bins: Any, checked: bool = True) -> Floats | None:
-    """Return valid bins that are so many and so long that a copy would outlast a solve."""
+def _is_vocabulary(bins: Any) -> bool:
+    """Tell whether bins are so many and so long that a copy would outlast a solve."""
     if type(bins) is not np.ndarray or bins.ndim != 2 or bins.dtype.kind != "f":
-        return None
-    if bins.size < _VOCABULARY_SIZE or bins.shape[1] < _VOCABULARY_DIM:
-        return None
-    with np.errstate(all="ignore"):
-        return (
-            bins
-            if not checked or np.isfinite(bins @ np.ones(bins.shape[1], bins.dtype)).all()
-            else None
-        )
+        return False
+    return bool(bins.size >= _VOCABULARY_SIZE and bins.shape[1] >= _VOCABULARY_DIM)
+
+
+@np.errstate(all="ignore")
+def _is_finite(words: Floats) -> bool:
+    return bool(np.isfinite(words @ np.ones(words.shape[1], words.dtype)).all())
 
 
 def read_pair(
@@ -76,7 +77,7 @@ def read_pair(
         _refuse_clouds(
             source, target, (metric if issparse(metric) else as_floats(metric, "metric")).shape
         )
-    words = _as_vocabulary(bins)
+    words = bins if _is_vocabulary(bins) and _is_finite(bins) else None
     numbers = bins if words is None else np.arange(len(words))
     first = _read_side(source, "source", numbers, metric, price).among(words)
     second = _read_side(target, "target", numbers, metric, price).among(words)

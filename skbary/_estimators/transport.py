@@ -1,6 +1,7 @@
 """Exact transport between two distributions, of any size."""
 
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -20,7 +21,7 @@ from skbary._measures.batch import Centre
 from skbary._measures.canonical import distinct_rows
 from skbary._measures.measure import Measure
 from skbary._measures.numbers import as_points
-from skbary._native.arrays import EPS, Floats
+from skbary._native.arrays import EPS, Floats, offsets_of
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor
 from skbary._transport.coupling import couple
@@ -30,6 +31,8 @@ from skbary._transport.sparse.solve import require_pair_memory
 
 #: The named metrics under which a straight line is a shortest path.
 _STRAIGHT = "sqeuclidean", "euclidean", "cityblock", "chebyshev", "minkowski"
+#: BLAS keeps so small a product on one thread by itself, and to tell it so takes longer.
+_SERIAL_PRODUCT = 2**16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -238,7 +241,7 @@ def transport(
     n, m = len(first.masses), len(second.masses)
     ends = first.centre(cost), second.centre(cost)
     options = {"tol": tol, "monitor": monitor, "n_threads": threads}
-    with serial_blas():
+    with serial_blas() if n * m * first.points.shape[1] > _SERIAL_PRODUCT else nullcontext():
         plans = _couple(priced(cost, price, share), *ends, verbose, options)
     if plans.costs[0] == np.inf:
         raise ValueError(
@@ -248,9 +251,9 @@ def transport(
             else "The transport cost overflows. Rescale the masses or the costs."
         )
     _warn_unless_converged(plans, monitor, max_time)
-    flows = plans.flows.select(np.lexsort((plans.flows.rows, plans.flows.atoms)))
-    starts = flows.atoms.searchsorted(np.arange(n + 1))
-    plan = sparse.csr_array((flows.masses, flows.rows, starts), shape=(n, m))
+    rows, atoms, masses = plans.flows
+    order, starts = (atoms * np.int64(m) + rows).argsort(), offsets_of(np.bincount(atoms, None, n))
+    plan = sparse.csr_array((masses[order], rows[order], starts), shape=(n, m))
     result = Transport(
         cost=float(plans.costs[0]),
         distance=float(cost.distances(plans.costs)[0]),

@@ -64,8 +64,8 @@ def as_table(X: Any) -> Any:
     if not sparse.issparse(X):
         filled = X != 0
         _require_room(int(np.count_nonzero(filled)))
-        places = np.flatnonzero(filled)
-        parts = X[filled], places % X.shape[1], offsets_of(filled.sum(axis=1))
+        places, width = np.flatnonzero(filled), X.shape[1]
+        parts = X[filled], places % width, places.searchsorted(np.arange(len(X) + 1) * width)
         return sparse.csr_array(parts, shape=X.shape)
     _require_room(X.nnz)
     # SciPy's own `astype` sums duplicates first: in the input, and in a type that may overflow.
@@ -130,12 +130,13 @@ def join_histograms(table: Any, bins: Floats | None, name: str | None = None) ->
 def join_clouds(points: Floats, masses: Floats, widths: Ints, name: str | None = None) -> Reading:
     """Read clouds that are laid end to end. Errors call a lone sample by its `name`."""
     sizes = np.maximum(widths, 1)
-    if len(places := offsets_of(widths)[:-1][widths == 0]):
+    if np.count_nonzero(widths) < len(widths):
+        places = offsets_of(widths)[:-1][widths == 0]
         # Any point can hold no mass. One of the others is sure to suit the metric.
         points = np.insert(points, places, points[0] if len(points) else 0.0, axis=0)
         masses = np.insert(masses, places, 0.0)
     starts = offsets_of(sizes)[:-1]
-    columns = np.arange(len(points)) - np.repeat(starts, sizes)
+    columns = np.arange(len(points)) - starts.repeat(sizes)
     if not np.isfinite(points).all():
         row = int((~np.isfinite(points).all(axis=1) & np.repeat(widths > 0, sizes)).argmax())
         raise ValueError(
@@ -144,8 +145,8 @@ def join_clouds(points: Floats, masses: Floats, widths: Ints, name: str | None =
         )
     _check_masses(masses, columns, sizes, "the mass of point", name)
     empty = np.maximum.reduceat(masses, starts) == 0
-    masses, kept, offsets, totals = _normalise(masses + np.repeat(empty, sizes), sizes)
-    batch = Batch(np.ascontiguousarray(points[kept]), np.arange(len(masses)), masses, offsets)
+    masses, kept, offsets, totals = _normalise(masses + empty.repeat(sizes), sizes)
+    batch = Batch(points.compress(kept, axis=0), np.arange(len(masses)), masses, offsets)
     return Reading(batch, empty, columns[kept], widths, totals * ~empty)
 
 
@@ -171,9 +172,9 @@ def _normalise(masses: Floats, sizes: Ints) -> tuple[Floats, Bools, Ints, Floats
     starts = offsets[:-1]
     # Scaling by a power of two is exact, and keeps the sums from overflowing.
     exponents = np.frexp(np.maximum.reduceat(masses, starts))[1]
-    masses = np.ldexp(masses, np.repeat(-exponents, sizes))
+    masses = np.ldexp(masses, -exponents.repeat(sizes))
     sums = np.add.reduceat(masses, starts)
-    masses /= np.repeat(sums, sizes)
+    masses /= sums.repeat(sizes)
     with np.errstate(over="ignore"):
         totals = np.ldexp(sums, exponents)
     kept = masses > 0

@@ -94,7 +94,7 @@ def locate_bins(bins: Any, shape: tuple[int, ...], name: str) -> Floats | None:
             )
         return pixel_points(shape)
     points = as_points(bins, "bins")
-    if (other := _grid_shape(points)) is not None and scrambles(shape, other):
+    if len(shape) > 1 and (other := _grid_shape(points)) is not None and scrambles(shape, other):
         raise ValueError(
             f"{name} has shape {shape}, but bins is grid{other}, which would scramble its pixels. "
             f"Pass bins='grid'."

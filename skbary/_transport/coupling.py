@@ -21,7 +21,7 @@ _EMPTY_BINS = 16
 
 def couple(cost: Cost, source: Centre, target: Centre, **options: Any) -> Plans:
     """Transport between two measures, of which the source's points are the atoms."""
-    atoms, rows = source.masses.nonzero()[0], target.masses.nonzero()[0]
+    atoms, rows = (source.masses > 0).nonzero()[0], (target.masses > 0).nonzero()[0]
     if not (len(atoms) and len(rows)):
         return _unmatched(cost, source, target)
     centre, points = Centre(_chosen(source, atoms), source.masses[atoms]), _chosen(target, rows)

@@ -20,7 +20,7 @@ def table(metric, atoms, points):
         lengths = metric.radius * np.arctan2(np.hypot(north, np.cos(q) * np.sin(turn)), up)
     else:
         period = np.array(metric.period or np.inf)
-        apart = np.fmod(np.abs(atoms[:, None] - points), period)
+        apart = np.fmod(np.abs(np.fmod(atoms, period)[:, None] - np.fmod(points, period)), period)
         lengths = np.linalg.norm(np.minimum(apart, period - apart), axis=2)
     return lengths**metric.power
 

@@ -59,7 +59,7 @@ def run_simplex(
     room = len(supplies) + n_samples * len(demand)
     flows = Flows.room_for(room)
     f, g = np.empty((n_samples, len(demand))), np.empty(len(supplies))
-    costs, tree = np.empty(room), workspace(table.shape[1], int(np.diff(offsets).max()))
+    costs, tree = np.empty(room), workspace(table.shape[1], int((offsets[1:] - offsets[:-1]).max()))
     n_pivots, out = 0 if greedy else PIVOTS_PER_NODE, Evidence(flows, costs, f, g)
     n_arcs, finished = _solve_samples(table, index, marginals, hints, n_pivots, *tree, out)
     if not (finished or greedy):
