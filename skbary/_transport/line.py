@@ -27,8 +27,6 @@ class _Ordered(NamedTuple):
 
     points: Floats
     levels: Ints
-    #: Each atom's number among those that were given.
-    atoms: Ints
 
 
 def line_costs(batch: Batch, cost: Cost, centre: Centre, samples: Ints | None = None) -> Plans:
@@ -36,9 +34,10 @@ def line_costs(batch: Batch, cost: Cost, centre: Centre, samples: Ints | None = 
 
     A sample of ``n`` points takes ``O(n log(m / n) + n)`` steps against ``m`` atoms.
     """
-    points, levels, atoms = _ordered(centre)
+    order = sorting(centre.atoms[:, 0])
+    points, levels = _ordered(centre.atoms[order, 0], centre.masses[order])
     kept = distinct(levels[1:])
-    ordered = _Ordered(points[kept], np.append(0, levels[1:][kept]), atoms[kept])
+    ordered = _Ordered(points[kept], np.append(0, levels[1:][kept]))
     chosen = np.arange(len(batch)) if samples is None else np.array(samples, dtype=np.int64)
     tree = np.zeros((2 << (len(ordered.points) - 1).bit_length(), 3))
     _summarise(ordered, tree)
@@ -51,22 +50,25 @@ def line_costs(batch: Batch, cost: Cost, centre: Centre, samples: Ints | None = 
 
 def solve_line(batch: Batch, cost: Cost, centre: Centre, tol: float) -> Plans:
     """Return the monotone plans to a centre whose atoms all have mass."""
-    marginals = Marginals(batch.masses, batch.offsets, centre.masses)
+    samples, order = quantiles_of(batch), sorting(centre.atoms[:, 0])
+    # Plans are found and judged in sorted order, in which memory is read from end to end.
+    marginals = Marginals(batch.masses[samples.rows], batch.offsets, centre.masses[order])
+    ordered = _ordered(centre.atoms[order, 0], marginals.demand)
     room = len(batch.index) + len(batch) * (len(centre.masses) - 1)
     flows = Flows.room_for(room)
     f, g = np.empty((len(batch), len(centre.masses))), np.empty(len(batch.index))
     out, squared = Evidence(flows, np.empty(room), f, g), cost.exponent == 2
-    used = slice(_match(quantiles_of(batch), _ordered(centre), marginals, squared, out))
+    used = slice(_match(samples, ordered, marginals, squared, out))
     evidence = Evidence(flows.select(used), out.ground_costs[used], f, g)
     plans = judge(marginals, evidence, True, tol, "line")
     _require_finite(plans.costs, np.arange(len(batch)))
-    return plans
+    f[:, order], g[samples.rows] = f.copy(), g.copy()
+    rows, atoms, masses = plans.flows
+    return plans._replace(flows=Flows(samples.rows[rows], order[atoms], masses))
 
 
-def _ordered(centre: Centre) -> _Ordered:
-    order = sorting(centre.atoms[:, 0])
-    ends = levels_of(centre.masses[order], np.array([0, len(order)]))
-    return _Ordered(centre.atoms[order, 0], np.append(0, ends), order)
+def _ordered(points: Floats, masses: Floats) -> _Ordered:
+    return _Ordered(points, np.append(0, levels_of(masses, np.array([0, len(masses)]))))
 
 
 def _require_finite(costs: Floats, samples: Ints) -> None:
@@ -100,31 +102,32 @@ def _summarise(centre: _Ordered, tree: Floats) -> None:
         size *= 2
 
 
+@helper
+def _fits(centre: _Ordered, j: int, size: int, x: float, end: int, squared: bool) -> bool:
+    """Tell whether `size` atoms from `j` on all go to `x`, at a cost that their summary gives."""
+    points, levels = centre
+    if j & (size - 1) or j + size > len(points) or levels[j + size] > end + SLIVER:
+        return False
+    return bool(squared or x <= points[j] or points[j + size - 1] <= x)
+
+
 @kernel
 def _integrate(
     samples: Quantiles, chosen: Ints, centre: _Ordered, tree: Floats, squared: bool, costs: Floats
 ) -> None:
     """Integrate the cost between quantile functions, by the largest blocks of atoms that fit."""
     leaves, points, levels = len(tree) // 2, centre.points, centre.levels
-
-    # A closure is inlined. A helper would count references to the arrays, at thrice the time.
-    def fits(j: int, size: int, x: float, end: int) -> bool:
-        """Tell whether `size` atoms from `j` on all go to `x`, at a cost their summary gives."""
-        if j & (size - 1) or j + size > len(points) or levels[j + size] > end + SLIVER:
-            return False
-        return bool(squared or x <= points[j] or points[j + size - 1] <= x)
-
     for i in range(len(chosen)):
         total, level, j, height = 0.0, 0, 0, 0
         for row in range(samples.offsets[chosen[i]], samples.offsets[chosen[i] + 1]):
             x, end = samples.points[row], samples.ends[row]
             while end > level + SLIVER:
                 apart = points[j] - x
-                if level == levels[j] and fits(j, 2, x, end):
+                if level == levels[j] and _fits(centre, j, 2, x, end, squared):
                     height = max(height, 1)
-                    while not fits(j, 1 << height, x, end):
+                    while not _fits(centre, j, 1 << height, x, end, squared):
                         height -= 1
-                    while fits(j, 2 << height, x, end):
+                    while _fits(centre, j, 2 << height, x, end, squared):
                         height += 1
                     node = (leaves + j) >> height
                     mass, apart, spread = tree[node, 0], apart + tree[node, 1], tree[node, 2]
@@ -159,20 +162,15 @@ def _match(
         k, i, level, f, new_row, new_atom = samples.offsets[t], 0, 0, 0.0, True, True
         g = _cost(x[k], y[i], squared)
         while True:
-            row, atom, end, top = (
-                samples.rows[k],
-                centre.atoms[i],
-                samples.ends[k],
-                centre.levels[i + 1],
-            )
+            end, top = samples.ends[k], centre.levels[i + 1]
             more_rows, more_atoms = k + 1 < samples.offsets[t + 1], i + 1 < len(y)
             row_ends, atom_ends = end <= top + SLIVER, top <= end + SLIVER
             # Levels cannot tell a tiny mass in the middle, so a whole one is taken as it is.
-            flow = marginals.supplies[row] if new_row and row_ends else np.inf
-            flow = min(flow, marginals.demand[atom] if new_atom and atom_ends else np.inf)
+            flow = marginals.supplies[k] if new_row and row_ends else np.inf
+            flow = min(flow, marginals.demand[i] if new_atom and atom_ends else np.inf)
             flow = flow if flow < np.inf else mass_between(level, min(end, top))
-            out.potentials[t, atom], out.row_potentials[row] = f, g
-            out.flows.rows[count], out.flows.atoms[count], out.flows.masses[count] = row, atom, flow
+            out.potentials[t, i], out.row_potentials[k] = f, g
+            out.flows.rows[count], out.flows.atoms[count], out.flows.masses[count] = k, i, flow
             out.ground_costs[count], level = _cost(x[k], y[i], squared), min(end, top)
             count += flow > 0
             new_row = more_rows and (row_ends or not more_atoms)
