@@ -2,11 +2,13 @@
 
 import multiprocessing
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from joblib import parallel_config
 from joblib.externals.loky import ProcessPoolExecutor
+from scipy import sparse
 
 from skbary._estimators.barycenter import BarycenterEstimator as Barycenter
 from skbary._estimators.distances import wasserstein_distances
@@ -15,10 +17,12 @@ from skbary._estimators.neighbors import WassersteinNeighbors as Neighbors
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.transport import transport
 from skbary._estimators.validation import check_number, n_threads
+from skbary._geometry.norms import TREE_DIM
 from skbary._measures.converters import from_samples
 from skbary._measures.measure import Measure
 from skbary._native.arrays import Floats
 from skbary._native.jit import KERNELS
+from skbary.costs import Euclidean
 
 #: More would mostly compile the same kernels side by side, each in its own memory.
 _MOST_PROCESSES = 8
@@ -32,11 +36,12 @@ def _clouds(count: int, size: int, dim: int) -> list[Measure]:
     return from_samples(np.random.default_rng(0).random((count, size, dim)))
 
 
-def _search_clouds(dim: int) -> None:
-    """Search large clouds and a small one, for which each dimension has kernels of its own."""
+def _search_clouds(dim: int, power: float) -> None:
+    """Search large clouds and a small one. Each dimension has kernels for norms and for curves."""
+    metric = Euclidean(power, period=1 if dim == 1 else None)  # A line needs no search.
     first, second, small = *_clouds(2, 2700, dim), *_clouds(1, 400, dim)
-    transport(first, second, metric="euclidean", tol=0.1)
-    transport(small, second, metric="euclidean", tol=0.1)
+    transport(first, second, metric=metric, tol=0.1)
+    transport(small, second, metric=metric, tol=0.1)
 
 
 def _cluster(X: Floats, **params: Any) -> None:
@@ -48,17 +53,21 @@ PATHS: dict[str, Callable[[], object]] = {
     "DLRM": lambda: Barycenter(bins="grid", solver="dlrm").fit(_images(3, 4)),
     "large images": lambda: Barycenter(bins="grid", solver="halpern", tol=0.01).fit(_images(3, 32)),
     "screened SLRM": lambda: _cluster(_images(8, 8), solver="slrm"),
-    "clouds in 1-D": lambda: _search_clouds(1),
-    "clouds in 2-D": lambda: _search_clouds(2),
-    "clouds in 3-D": lambda: _search_clouds(3),
-    "clouds in 4-D": lambda: _search_clouds(4),
-    "clouds in 5-D": lambda: _search_clouds(5),
+    **{
+        f"clouds in {dim}-D, to the power {power}": partial(_search_clouds, dim, power)
+        for dim in range(1, TREE_DIM + 1)
+        for power in (1, 3)
+    },
     "SLRM": lambda: Barycenter(bins="grid", solver="slrm").fit(_images(3, 4)),
     "screened DLRM": lambda: _cluster(_images(8, 8), solver="dlrm"),
     "embeddings": lambda: transport(*_clouds(2, 1100, 20), tol=0.1),
     "drafts by table": lambda: _cluster(_images(30, 4)),
     "drafts by axes": lambda: _cluster(_images(12, 12)),
     "free support": lambda: Barycenter(n_support=5, random_state=0).fit(_clouds(3, 9, 2)),
+    "atoms anywhere": lambda: Barycenter(support="anywhere").fit(_clouds(3, 4, 2)),
+    "flows": lambda: Barycenter(bins="grid", metric="cityblock", tol=0.1).fit(_images(3, 16)),
+    "equal points": lambda: transport(*np.eye(2)[:, None].repeat(60, axis=1), tol=0.1),
+    "sparse costs": lambda: transport(*np.ones((2, 60)), metric=sparse.eye_array(60), tol=0.1),
     "near clouds": lambda: Neighbors(1).fit(_clouds(12, 100, 3)).kneighbors(),
     "means on a line": lambda: (
         Barycenter(n_support=3).fit(X := _clouds(3, 9, 1)).transport_plans(X)
