@@ -15,6 +15,7 @@ from skbary._estimators.arguments import read_pair
 from skbary._estimators.metric import check_price, check_share, is_matrix, priced
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_number, n_threads
+from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
 from skbary._geometry.metrics import cost_for
 from skbary._measures.batch import Centre
@@ -251,9 +252,7 @@ def transport(
             else "The transport cost overflows. Rescale the masses or the costs."
         )
     _warn_unless_converged(plans, monitor, max_time)
-    rows, atoms, masses = plans.flows
-    order, starts = (atoms * np.int64(m) + rows).argsort(), offsets_of(np.bincount(atoms, None, n))
-    plan = sparse.csr_array((masses[order], rows[order], starts), shape=(n, m))
+    plan = _as_matrix(plans.flows, n, m)
     result = Transport(
         cost=float(plans.costs[0]),
         distance=float(cost.distances(plans.costs)[0]),
@@ -279,6 +278,17 @@ def _couple(cost: Cost, source: Centre, target: Centre, verbose: int, options: A
         plans = couple(cost, source, target, report=partial(_show, bar), **options)
         _show(bar, plans.costs[0], plans.lower_bounds[0])
     return plans
+
+
+def _as_matrix(flows: Flows, n: int, m: int) -> Any:
+    """Return flows with a row for each of `n` atoms, in the index type that SciPy would choose."""
+    (rows, atoms, masses), kind = flows, np.int32 if n + m < 2**31 else np.int64
+    # Sorting keys that carry their own places is several times faster than `argsort`.
+    order = np.sort(atoms * np.int64(len(atoms)) + np.arange(len(atoms))) % len(atoms)
+    starts = offsets_of(np.bincount(atoms, minlength=n)).astype(kind)
+    plan = sparse.csr_array((masses.take(order), rows.astype(kind).take(order), starts), (n, m))
+    plan.sort_indices()
+    return plan
 
 
 def _geometry_of(metric: Any) -> Any:

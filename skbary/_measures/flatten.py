@@ -120,7 +120,7 @@ def join_histograms(table: Any, bins: Floats | None, name: str | None = None) ->
         columns = np.insert(columns, places, np.tile(spread, empty.sum()))
         masses = np.insert(masses, places, 1.0)
         sizes[empty] = len(spread)
-    shares, kept, offsets, totals = _normalise(masses, sizes)
+    shares, kept, offsets, totals = _normalise(masses, offsets_of(sizes))
     columns, widths = columns[kept], np.full(n_samples, n_bins)
     batch = Batch(pool, columns, shares, offsets, on_bins=True)
     given = masses if kept.all() else masses[kept]
@@ -135,7 +135,8 @@ def join_clouds(points: Floats, masses: Floats, widths: Ints, name: str | None =
         # Any point can hold no mass. One of the others is sure to suit the metric.
         points = np.insert(points, places, points[0] if len(points) else 0.0, axis=0)
         masses = np.insert(masses, places, 0.0)
-    starts = offsets_of(sizes)[:-1]
+    offsets = offsets_of(sizes)
+    starts = offsets[:-1]
     columns = np.arange(len(points)) - starts.repeat(sizes)
     if not np.isfinite(points).all():
         row = int((~np.isfinite(points).all(axis=1) & np.repeat(widths > 0, sizes)).argmax())
@@ -145,7 +146,7 @@ def join_clouds(points: Floats, masses: Floats, widths: Ints, name: str | None =
         )
     _check_masses(masses, columns, sizes, "the mass of point", name)
     empty = np.maximum.reduceat(masses, starts) == 0
-    masses, kept, offsets, totals = _normalise(masses + empty.repeat(sizes), sizes)
+    masses, kept, offsets, totals = _normalise(masses + empty.repeat(sizes), offsets)
     batch = Batch(points.compress(kept, axis=0), np.arange(len(masses)), masses, offsets)
     return Reading(batch, empty, columns[kept], widths, totals * ~empty)
 
@@ -166,10 +167,9 @@ def _check_masses(masses: Floats, columns: Ints, sizes: Ints, noun: str, name: s
     raise error
 
 
-def _normalise(masses: Floats, sizes: Ints) -> tuple[Floats, Bools, Ints, Floats]:
+def _normalise(masses: Floats, offsets: Ints) -> tuple[Floats, Bools, Ints, Floats]:
     """Scale each sample to mass 1. Return the positive masses, their mask, offsets and totals."""
-    offsets = offsets_of(sizes)
-    starts = offsets[:-1]
+    starts, sizes = offsets[:-1], offsets[1:] - offsets[:-1]
     # Scaling by a power of two is exact, and keeps the sums from overflowing.
     exponents = np.frexp(np.maximum.reduceat(masses, starts))[1]
     masses = np.ldexp(masses, -exponents.repeat(sizes))
@@ -178,6 +178,6 @@ def _normalise(masses: Floats, sizes: Ints) -> tuple[Floats, Bools, Ints, Floats
     with np.errstate(over="ignore"):
         totals = np.ldexp(sums, exponents)
     kept = masses > 0
-    if kept.all():
+    if np.count_nonzero(kept) == len(kept):
         return masses, kept, offsets, totals
     return masses[kept], kept, offsets_of(np.add.reduceat(kept, starts, dtype=np.int64)), totals

@@ -7,8 +7,6 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from skbary._measures.numbers import is_frame, is_from
 
 Labels: TypeAlias = tuple[str, ...]
@@ -35,7 +33,7 @@ def labels_of(values: Any, axis: int) -> Labels:
 
 def point_names(points: Any) -> Names:
     """Return the names of a table of points, or of a stack of such tables."""
-    if type(points) is np.ndarray or len(getattr(points, "shape", ())) < 2:
+    if len(getattr(points, "shape", ())) < 2:
         return {}
     return _known({"dimensions": _dimensions(points), "coordinates": labels_of(points, -1)})
 

@@ -89,6 +89,8 @@ def _with_origins(reading: Reading, owners: dict[str, Any], bins: Any) -> Readin
         ]
         return reading._replace(names=agreed([("bins", bin_names(bins)), *names]))
     items = owners.values()
+    if all(type(item) is np.ndarray for item in items):
+        return reading
     divisors = [origin_of(item).divisor if isinstance(item, Measure) else None for item in items]
     factors = [divisor or 1.0 for divisor in divisors]
     return reading._replace(
@@ -225,7 +227,7 @@ def _read_clouds(parts: list[tuple[Floats, Floats | None]], name: str | None = N
                 f"dimension {filled[first].shape[1]}. If these are images, use from_images(X)."
             )
     widths = np.array([len(points) for points, _ in parts])
-    ones = np.ones(widths.max())
+    ones = np.ones(max(len(points) for points, _ in parts))
     masses = [ones[: len(points)] if masses is None else masses for points, masses in parts]
     pool = np.concatenate(list(filled.values()) or [parts[0][0]])
     return join_clouds(

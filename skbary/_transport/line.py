@@ -35,7 +35,7 @@ def line_costs(batch: Batch, cost: Cost, centre: Centre, samples: Ints | None = 
     A sample of ``n`` points takes ``O(n log(m / n) + n)`` steps against ``m`` atoms.
     """
     order = sorting(centre.atoms[:, 0])
-    points, levels = _ordered(centre.atoms[order, 0], centre.masses[order])
+    points, levels = _ordered(centre.atoms.take(order), centre.masses.take(order))
     kept = distinct(levels[1:])
     ordered = _Ordered(points[kept], np.append(0, levels[1:][kept]))
     chosen = np.arange(len(batch)) if samples is None else np.array(samples, dtype=np.int64)
@@ -52,8 +52,8 @@ def solve_line(batch: Batch, cost: Cost, centre: Centre, tol: float) -> Plans:
     """Return the monotone plans to a centre whose atoms all have mass."""
     samples, order = quantiles_of(batch), sorting(centre.atoms[:, 0])
     # Plans are found and judged in sorted order, in which memory is read from end to end.
-    marginals = Marginals(batch.masses[samples.rows], batch.offsets, centre.masses[order])
-    ordered = _ordered(centre.atoms[order, 0], marginals.demand)
+    marginals = Marginals(batch.masses.take(samples.rows), batch.offsets, centre.masses.take(order))
+    ordered = _ordered(centre.atoms.take(order), marginals.demand)
     room = len(batch.index) + len(batch) * (len(centre.masses) - 1)
     flows = Flows.room_for(room)
     f, g = np.empty((len(batch), len(centre.masses))), np.empty(len(batch.index))

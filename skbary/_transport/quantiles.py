@@ -43,14 +43,15 @@ def quantiles_of(batch: Batch) -> Quantiles:
     """Sort every sample of a one-dimensional batch."""
     quantiles = _SORTED.get(batch)
     if quantiles is None:
+        points = batch.points[:, 0]
         if len(batch) == 1:
-            rows = sorting(batch.pool[:, 0].take(batch.index))
+            rows = sorting(points)
         else:
             ranks = np.empty(len(batch.pool), dtype=np.int64)
             ranks[sorting(batch.pool[:, 0])] = np.arange(len(ranks))
             rows = np.argsort(batch.owners * len(ranks) + ranks[batch.index], kind="stable")
-        ends = levels_of(batch.masses[rows], batch.offsets)
-        quantiles = Quantiles(batch.pool[batch.index[rows], 0], ends, rows, batch.offsets)
+        ends = levels_of(batch.masses.take(rows), batch.offsets)
+        quantiles = Quantiles(points.take(rows), ends, rows, batch.offsets)
         _SORTED[batch] = quantiles
     return quantiles
 
@@ -58,7 +59,7 @@ def quantiles_of(batch: Batch) -> Quantiles:
 def sorting(values: Floats) -> Ints:
     """Return the stable order of some values, several times faster where none are equal."""
     order = values.argsort()
-    return order if np.diff(values[order]).all() else values.argsort(kind="stable")
+    return order if np.diff(values.take(order)).all() else values.argsort(kind="stable")
 
 
 def levels_of(masses: Floats, offsets: Ints) -> Ints:
