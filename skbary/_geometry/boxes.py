@@ -28,7 +28,7 @@ LOW, WIDTH, SLOPE, BEND, REACH = range(5)
 BASE, LEVEL = range(2)
 
 
-class Tree(NamedTuple):
+class BoxTree(NamedTuple):
     """Box ``b`` is in lane ``b % LANES`` of branch ``b // LANES``."""
 
     #: Each box's points ``start:stop``, and its own branch or 0.
@@ -78,7 +78,7 @@ def _regress(system: Floats, solution: Floats) -> None:
 
 
 @helper
-def _fit_shape(tree: Tree, box: int, system: Floats, row: Floats) -> None:
+def _fit_shape(tree: BoxTree, box: int, system: Floats, row: Floats) -> None:
     """Fit the slopes, and the bends if `system` has room for them, to some of a box's heights."""
     (branch, lane), start, stop = divmod(box, LANES), tree.spans[box, 0], tree.spans[box, 1]
     boxes, n, dim, origin = tree.boxes, len(system), len(tree.columns), 0.0
@@ -103,7 +103,7 @@ def _fit_shape(tree: Tree, box: int, system: Floats, row: Floats) -> None:
 
 
 @kernel
-def fit_floors(tree: Tree, system: Floats, row: Floats) -> None:
+def fit_floors(tree: BoxTree, system: Floats, row: Floats) -> None:
     """Enclose each box's points, and lower its floors until they are below all their heights."""
     boxes, (dim, n) = tree.boxes, tree.columns.shape
     for box in range(len(tree.spans)):

@@ -13,7 +13,7 @@ from skbary._geometry.boxes import (
     SLOPE,
     TIE,
     WIDTH,
-    Tree,
+    BoxTree,
     fit_floors,
     lay_out,
 )
@@ -60,7 +60,7 @@ class TreeSearch:
         heights, dim, n = -potentials[self._order], queries.shape[1], len(self._spans) // LANES
         heights[self._size :] = np.inf
         boxes, floors = aligned_zeros(n, dim, 5, LANES), np.full((n, 2, LANES), np.inf)
-        tree = Tree(
+        tree = BoxTree(
             self._spans, boxes, floors, self._columns, self._order, heights, tuple(range(dim))
         )
         if len(heights) * dim <= _SCANNED:
@@ -88,13 +88,13 @@ def _length(apart: Any, square: bool) -> Any:
 
 
 @helper
-def _field(tree: Tree, branch: int, axis: int, field: int) -> Any:
+def _field(tree: BoxTree, branch: int, axis: int, field: int) -> Any:
     return load(tree.boxes, ((branch * len(tree.axes) + axis) * 5 + field) * LANES)
 
 
 @helper
 def _bounds(
-    tree: Tree, square: bool, root: bool, curve: Any, branch: int, query: Floats, lanes: Floats
+    tree: BoxTree, square: bool, root: bool, curve: Any, branch: int, query: Floats, lanes: Floats
 ) -> Any:
     """Return lower bounds on cost plus height in a branch's boxes: the better floor's in each."""
     fitted = nearest = length = splat(0.0)
@@ -149,7 +149,7 @@ def _push(s: _Scratch, depth: int, branch: int, limit: float) -> int:
 
 @helper
 def _keys(
-    tree: Tree, square: bool, root: bool, curve: Any, k: int, query: Floats, lanes: Floats
+    tree: BoxTree, square: bool, root: bool, curve: Any, k: int, query: Floats, lanes: Floats
 ) -> Any:
     """Return cost plus height for the points from `k` on."""
     costs, n = splat(0.0), tree.columns.shape[1]
@@ -166,7 +166,7 @@ def _keys(
 
 @kernel
 def _search(
-    tree: Tree,
+    tree: BoxTree,
     square: bool,
     root: bool,
     curve: Any,
@@ -207,7 +207,7 @@ def _search(
 
 @kernel
 def _scan(
-    tree: Tree,
+    tree: BoxTree,
     square: bool,
     root: bool,
     curve: Any,

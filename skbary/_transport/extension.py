@@ -55,7 +55,7 @@ class PlanMap(NamedTuple):
             inside = points.clip(self.sources[0], self.sources[-1])
             moved = np.interp(inside, self.sources[:, 0], self.destinations[:, 0])
             return np.asarray(moved + (points - inside))
-        field, moved = _Field(self, n_jobs), np.empty(points.shape)
+        field, moved = _Moves(self, n_jobs), np.empty(points.shape)
         for rows in gen_batches(len(points), max(CHUNK // len(moving), 1)):
             moved[rows] = np.where(moving, field.move(points[rows]), points[rows])
         return moved
@@ -74,7 +74,7 @@ def extended(plan: Any, sources: Floats, targets: Floats, cost: Cost, points: Fl
     return cost.shifted(points, known.destinations[nearest])
 
 
-class _Field:
+class _Moves:
     """An affine map, plus a local mean of what it leaves of the plan's moves.
 
     In many dimensions a plan is noisy, and the noise points inwards from the sources and outwards

@@ -47,15 +47,15 @@ class Basis(NamedTuple):
         return cls(parent, flow, cost, np.zeros(n), np.zeros(n), order, size, down, up, paths)
 
 
-class Arcs(NamedTuple):
+class ArcList(NamedTuple):
     """Arcs that may enter, by their nodes."""
 
     rows: Indices
     atoms: Indices
     costs: Floats
 
-    def take(self, which: Any) -> "Arcs":
-        return Arcs(self.rows[which], self.atoms[which], self.costs[which])
+    def take(self, which: Any) -> "ArcList":
+        return ArcList(self.rows[which], self.atoms[which], self.costs[which])
 
     def reduced(self, potentials: Floats) -> Floats:
         """Return the reduced costs at the potentials of the nodes."""
@@ -181,7 +181,7 @@ def _turn_over(basis: Basis, lengths: tuple[int, int], side: int, step: int) -> 
 
 
 @helper
-def _pivot(basis: Basis, tour: Tour, arcs: Arcs, arc: Any, flow: float) -> tuple[int, int]:
+def _pivot(basis: Basis, tour: Tour, arcs: ArcList, arc: Any, flow: float) -> tuple[int, int]:
     """Move flow onto an arc if that gains, or else move its own `flow` off it.
 
     Return the length of the cycle, and the number of runs that were shifted.
@@ -207,7 +207,7 @@ def _pivot(basis: Basis, tour: Tour, arcs: Arcs, arc: Any, flow: float) -> tuple
 
 
 @helper
-def _price(basis: Basis, tour: Tour, arcs: Arcs, at: int, block: int) -> tuple[int, int]:
+def _price(basis: Basis, tour: Tour, arcs: ArcList, at: int, block: int) -> tuple[int, int]:
     """Price blocks from `at` on. Return the best arc of the first with any, and the arcs seen."""
     n_arcs, best, lowest, seen = len(arcs.costs), -1, 0.0, 0
     while best < 0 and seen < n_arcs:
@@ -224,7 +224,7 @@ def _price(basis: Basis, tour: Tour, arcs: Arcs, at: int, block: int) -> tuple[i
 
 @kernel
 def optimise(
-    basis: Basis, tour: Tour, n_rows: int, arcs: Arcs, at: int, block: int, budget: int
+    basis: Basis, tour: Tour, n_rows: int, arcs: ArcList, at: int, block: int, budget: int
 ) -> tuple[int, int]:
     """Pivot from a fresh basis for about `budget` steps, and leave it fresh.
 
@@ -248,7 +248,7 @@ def optimise(
 
 @kernel
 def absorb(
-    basis: Basis, tour: Tour, n_rows: int, arcs: Arcs, flows: Floats, at: int, budget: int
+    basis: Basis, tour: Tour, n_rows: int, arcs: ArcList, flows: Floats, at: int, budget: int
 ) -> int:
     """Move the `flows` of arcs outside the tree into it, at no more cost. Return the next arc."""
     while at < len(flows) and budget > 0:

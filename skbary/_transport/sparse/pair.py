@@ -13,7 +13,7 @@ from skbary._native.arrays import Floats, Ints
 from skbary._native.memory import require_memory
 from skbary._parallel.monitor import Monitor
 from skbary._transport.result import Want
-from skbary._transport.sparse.basis import Arcs
+from skbary._transport.sparse.basis import ArcList
 
 #: Bounds the memory of a cost's own temporary arrays.
 _ARCS_AT_ONCE = 2**21
@@ -107,10 +107,10 @@ class Pair(NamedTuple):
         cost, rows, atoms = tabled(self.cost, self.points, self.atoms)
         return Pair(cost, rows, self.supply, atoms, self.demand)
 
-    def arcs(self, rows: Ints, atoms: Ints) -> Arcs:
+    def arcs(self, rows: Ints, atoms: Ints) -> ArcList:
         """Return the arcs between some rows and atoms, with their costs."""
         costs = np.empty(len(rows))
         for start in range(0, len(rows), _ARCS_AT_ONCE):
             part = slice(start, start + _ARCS_AT_ONCE)
             costs[part] = self.cost.at_arcs(self.points, self.atoms, rows[part], atoms[part])
-        return Arcs(rows.astype(np.uint32), atoms.astype(np.uint32) + self.n_rows, costs)
+        return ArcList(rows.astype(np.uint32), atoms.astype(np.uint32) + self.n_rows, costs)

@@ -13,7 +13,7 @@ from skbary._native.arrays import Floats, Ints
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor
 from skbary._transport.certificate import ALLOWANCE
-from skbary._transport.sparse.basis import Arcs
+from skbary._transport.sparse.basis import ArcList
 from skbary._transport.sparse.pair import Effort, Pair
 
 
@@ -25,10 +25,10 @@ class Proof(NamedTuple):
     bound: float
 
 
-class Pricer:
+class PairPricer:
     """The arcs that may enter the tree, and the best proof so far."""
 
-    def __init__(self, pair: Pair, arcs: Arcs, effort: Effort) -> None:
+    def __init__(self, pair: Pair, arcs: ArcList, effort: Effort) -> None:
         self._pair, self._effort, self.arcs = pair, effort, _open(arcs)
         self._whole: CTransform | None = None
         least = 0.0 if pair.cost.nonnegative else -math.inf
@@ -132,6 +132,6 @@ class Pricer:
         )
 
 
-def _open(arcs: Arcs) -> Arcs:
+def _open(arcs: ArcList) -> ArcList:
     allowed = arcs.costs < np.inf
     return arcs if allowed.all() else arcs.take(allowed)

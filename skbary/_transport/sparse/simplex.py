@@ -16,9 +16,9 @@ from skbary._parallel.monitor import Monitor
 from skbary._transport.certificate import Evidence
 from skbary._transport.result import Want
 from skbary._transport.rounding import ACCURACY, PIVOTS_PER_NODE
-from skbary._transport.sparse.basis import Arcs, Basis, mark_carriers, optimise, refresh
+from skbary._transport.sparse.basis import ArcList, Basis, mark_carriers, optimise, refresh
 from skbary._transport.sparse.pair import Effort, Pair
-from skbary._transport.sparse.pricing import Pricer
+from skbary._transport.sparse.pricing import PairPricer
 from skbary._transport.sparse.start import first_tree
 from skbary._transport.sparse.tour import Tour
 
@@ -30,12 +30,12 @@ class Simplex:
     """The sparse network simplex. Its plan has the right marginals at all times."""
 
     def __init__(
-        self, pair: Pair, likely: Arcs, others: Arcs, f: Floats | None, effort: Effort
+        self, pair: Pair, likely: ArcList, others: ArcList, f: Floats | None, effort: Effort
     ) -> None:
         """Start from the `likely` arcs in their order, some `others`, and the atoms' potentials."""
         self._effort, self._monitor, self._policy = effort, effort.monitor, effort.policy
         self.pair = pair = pair if self._monitor.expired else pair.tabulated(self._policy.table)
-        self.pricer, self._pivots = Pricer(pair, others, effort), 0
+        self.pricer, self._pivots = PairPricer(pair, others, effort), 0
         potentials = None if f is None else self.pricer.widen(f)
         self._guess = f if potentials is None else None
         potentials = np.zeros(pair.n_nodes) if potentials is None else potentials

@@ -6,7 +6,7 @@ from skbary._geometry.costs import GROUP, Groups
 from skbary._geometry.ordering import spatial_order
 from skbary._native.arrays import Bools, Floats, Ints
 from skbary._parallel.monitor import Monitor
-from skbary._transport.sparse.basis import Arcs, Basis, absorb
+from skbary._transport.sparse.basis import ArcList, Basis, absorb
 from skbary._transport.sparse.forest import (
     Forest,
     close,
@@ -36,7 +36,7 @@ def _members(groups: Groups, chosen: Ints) -> tuple[Ints, Bools]:
     return members, places < groups.offsets[chosen + 1, None]
 
 
-def untangled(pair: Pair, plan: Arcs, flows: Floats, monitor: Monitor, budget: int) -> Arcs:
+def untangled(pair: Pair, plan: ArcList, flows: Floats, monitor: Monitor, budget: int) -> ArcList:
     """Cancel the cycles of a plan at no more cost, and return its arcs from the leaves inwards."""
     used = np.flatnonzero((flows > 0) & (flows < np.inf) & (plan.costs < np.inf))
     used, masses = used[np.argsort(-flows[used])], pair.masses
@@ -55,13 +55,13 @@ def untangled(pair: Pair, plan: Arcs, flows: Floats, monitor: Monitor, budget: i
     while at < len(outside) and not monitor.expired:
         at = absorb(basis, tour, pair.n_rows, arcs, flows, at, budget)
     nodes = np.flatnonzero(basis.flow > 0).astype(np.uint32)
-    tree = Arcs(
+    tree = ArcList(
         np.minimum(nodes, parents[nodes]), np.maximum(nodes, parents[nodes]), basis.cost[nodes]
     )
     return tree.take(leaves_first(tree.rows, tree.atoms, masses)[0])
 
 
-def first_tree(pair: Pair, likely: Arcs, others: Arcs, potentials: Floats) -> Forest:
+def first_tree(pair: Pair, likely: ArcList, others: ArcList, potentials: Floats) -> Forest:
     """Fill the `likely` arcs, then `others` by their reduced cost, then any that are needed."""
     forest = Forest.bare(pair.masses)
     fill(forest, likely.rows, likely.atoms)
