@@ -62,7 +62,7 @@ FUNCTIONS = {
 }
 #: These take one sample, a long table or a file, and have tests of their own below or elsewhere.
 OTHERS = {"transport", "Transport", "Measure", "grid", "read_d2", "write_d2", "from_frame"}
-OTHERS |= {"BarycenterAligner", "to_histograms"}
+OTHERS |= {"BarycenterAligner", "to_histograms", "precompile"}
 CONVERTERS = {"from_histograms", "from_images", "from_samples"}
 
 

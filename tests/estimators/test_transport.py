@@ -275,3 +275,19 @@ def test_texts_are_solved_on_their_own_words(dtype):
     assert result.interpolate(0.5).points.mean() == pytest.approx(middle, abs=1e-6)
     with pytest.raises(ValueError, match="bins must not hold NaN"):
         transport(*texts, bins=words)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_the_plan_is_in_canonical_form(dim):
+    rng = np.random.default_rng(0)
+    plan = transport(rng.random((7, dim)), rng.random((40, dim))).plan
+    assert_array_equal(plan.indices, sparse.csr_array(plan.toarray()).indices, strict=True)
+
+
+def test_the_words_in_use_are_copied_from_a_vocabulary():
+    words = np.random.default_rng(0).random((2**15, 32), dtype=np.float32)
+    a, b = np.eye(2, len(words))
+    result, middle = transport(a, b, bins=words), words[:2].mean(axis=0, dtype=float)
+    words[:] = 0
+    for kept in result, pickle.loads(pickle.dumps(result)):
+        assert_allclose(kept.interpolate(0.5).points, [middle])
