@@ -90,12 +90,13 @@ def _places(n):
 
 
 def _moves(n):
-    """Return masses, and costs with ten moves from each bin, over which a plan exists."""
+    """Return masses that have a plan, and costs with ten moves from each bin to near ones."""
     rng, rows = np.random.default_rng(0), np.arange(n).repeat(10)
-    columns = (rows + np.tile(np.arange(-50, 50, 10), n) + rng.integers(10, size=10 * n)) % n
+    steps = np.tile(np.arange(0, 100, 10), n) + rng.integers(10, size=10 * n)
+    columns = rows + steps
     flows, costs = rng.random((2, 10 * n))
-    a, b = (np.bincount(ends, flows / flows.sum(), n) for ends in (rows, columns))
-    return a, b, sparse.coo_array((costs, (rows, columns)), (n, n))
+    a, b = (np.bincount(ends, flows / flows.sum()) for ends in (rows, columns))
+    return a, b, sparse.coo_array((costs, (rows, columns)))
 
 
 def _sphere_by_skbary(x, y):
@@ -138,7 +139,7 @@ def large_sphere(args):
 
 
 def sparse_matrix(args):
-    """A sparse cost matrix of 200,000 rows with ten entries each"""
+    """A sparse cost matrix of 200,000 rows with ten entries each, in a band"""
     contest(args, _moves, 200_000, skbary=_moves_by_skbary, POT=_moves_by_pot)
 
 
