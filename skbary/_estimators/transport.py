@@ -1,6 +1,7 @@
 """Exact transport between two distributions, of any size."""
 
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -14,13 +15,14 @@ from skbary._estimators.arguments import read_pair
 from skbary._estimators.metric import check_price, check_share, is_matrix, priced
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.validation import check_number, n_threads
+from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
 from skbary._geometry.metrics import cost_for
 from skbary._measures.batch import Centre
 from skbary._measures.canonical import distinct_rows
 from skbary._measures.measure import Measure
 from skbary._measures.numbers import as_points
-from skbary._native.arrays import EPS, Floats
+from skbary._native.arrays import EPS, Floats, offsets_of
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor
 from skbary._transport.coupling import couple
@@ -30,6 +32,8 @@ from skbary._transport.sparse.solve import require_pair_memory
 
 #: The named metrics under which a straight line is a shortest path.
 _STRAIGHT = "sqeuclidean", "euclidean", "cityblock", "chebyshev", "minkowski"
+#: BLAS keeps so small a product on one thread by itself, and to tell it so takes longer.
+_SERIAL_PRODUCT = 2**16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -238,7 +242,7 @@ def transport(
     n, m = len(first.masses), len(second.masses)
     ends = first.centre(cost), second.centre(cost)
     options = {"tol": tol, "monitor": monitor, "n_threads": threads}
-    with serial_blas():
+    with serial_blas() if n * m * first.points.shape[1] > _SERIAL_PRODUCT else nullcontext():
         plans = _couple(priced(cost, price, share), *ends, verbose, options)
     if plans.costs[0] == np.inf:
         raise ValueError(
@@ -248,9 +252,7 @@ def transport(
             else "The transport cost overflows. Rescale the masses or the costs."
         )
     _warn_unless_converged(plans, monitor, max_time)
-    flows = plans.flows.select(np.lexsort((plans.flows.rows, plans.flows.atoms)))
-    starts = flows.atoms.searchsorted(np.arange(n + 1))
-    plan = sparse.csr_array((flows.masses, flows.rows, starts), shape=(n, m))
+    plan = _as_matrix(plans.flows, n, m)
     result = Transport(
         cost=float(plans.costs[0]),
         distance=float(cost.distances(plans.costs)[0]),
@@ -276,6 +278,17 @@ def _couple(cost: Cost, source: Centre, target: Centre, verbose: int, options: A
         plans = couple(cost, source, target, report=partial(_show, bar), **options)
         _show(bar, plans.costs[0], plans.lower_bounds[0])
     return plans
+
+
+def _as_matrix(flows: Flows, n: int, m: int) -> Any:
+    """Return flows with a row for each of `n` atoms, in the index type that SciPy would choose."""
+    (rows, atoms, masses), kind = flows, np.int32 if n + m < 2**31 else np.int64
+    # Sorting keys that carry their own places is several times faster than `argsort`.
+    order = np.sort(atoms * np.int64(len(atoms)) + np.arange(len(atoms))) % len(atoms)
+    starts = offsets_of(np.bincount(atoms, minlength=n)).astype(kind)
+    plan = sparse.csr_array((masses.take(order), rows.astype(kind).take(order), starts), (n, m))
+    plan.sort_indices()
+    return plan
 
 
 def _geometry_of(metric: Any) -> Any:
