@@ -72,7 +72,7 @@ def _penalised(
         left_out = float(weights[batch.owners] @ np.maximum(batch.masses - sent, 0.0))
         upper, lower = float(weights @ plans.costs), found.lower_bound - penalty * left_out
         # The gap that the solve took for the noise of a zero optimum is that here too.
-        noise = found.objective - found.lower_bound if found.gap == 0 else 0.0
+        noise = found.objective - lower if found.gap == 0 else 0.0
         solution, n_iter = judged(found, upper, lower, noise, tol), n_iter + found.n_iter
         if solution.status is not Status.ROUNDING:
             break

@@ -20,6 +20,8 @@ _LEAST_ARCS, _LEAST_CELLS = 100_000, 30_000
 USUAL_COUNT = 4
 #: Under the interior point each partition has its own ``m × m`` sum, for about this many inputs.
 _LEAST_INPUTS = 8
+#: Beyond this many inputs in each, more partitions keep what a task holds for a moment small.
+_MOST_INPUTS = 200
 
 
 @contextmanager
@@ -78,7 +80,7 @@ def _place(
     problem: Problem, threads: Threads, n_atoms: int, least_inputs: int, cells: Cells | None
 ) -> Local[Problem]:
     count = min(
-        max(USUAL_COUNT, threads.count),
+        max(USUAL_COUNT, threads.count, len(problem.batch) // _MOST_INPUTS),
         max(2, len(problem.batch) // least_inputs),
         len(problem.batch) * cells.cost.grid.size // _LEAST_CELLS
         if cells

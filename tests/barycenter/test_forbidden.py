@@ -47,3 +47,10 @@ def test_a_limit_on_the_reach_agrees_with_highs(seed, params):
 def test_a_sample_out_of_reach_is_infinitely_far():
     model = BarycenterEstimator(metric=NEAR).fit(np.eye(5)[:1])
     assert model.transform(np.eye(5)[[1, 4]]).ravel().tolist() == [pytest.approx(1), np.inf]
+
+
+def test_a_zero_optimum_beside_forbidden_moves_converges():
+    metric = [[0, 0, np.inf], [0, 0, 0], [np.inf, 0, 0]]
+    model = BarycenterEstimator(metric=metric).fit([[5, 5, 8], [6, 6, 5]])
+    assert model.converged_
+    assert model.lower_bound_ <= model.objective_ == 0

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from skbary._geometry.spare import SpareCost
+from skbary._geometry.transform import Cheapest
+from skbary._native.arrays import Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.halpern import restart
@@ -18,7 +20,7 @@ from skbary._solvers.halpern.sliding import Placing, slid
 from skbary._solvers.halpern.spares import SpareEpoch
 from skbary._solvers.halpern.stepper import Stepper
 from skbary._solvers.halpern.totals import Totals
-from skbary._solvers.problem import Problem, Program
+from skbary._solvers.problem import Part, Problem, Program
 from skbary._solvers.protocol import Check, Progress, Proposal, Verdict
 
 #: Entries that the steps pass over between two looks at the clock: a twentieth of a second.
@@ -165,10 +167,8 @@ class Halpern:
         self._kept = kept = np.flatnonzero(
             parts.sum(restart.wanted, anchor, cheapest) + self._spares
         )
-        arcs = parts.map(restart.choose_arcs, anchor, cheapest, kept, max(width // 2, 1))
-        return parts.map(
-            SpareEpoch if self._spares.any() else Epoch, arcs, anchor, kept, self._sigma
-        )
+        kind = SpareEpoch if self._spares.any() else Epoch
+        return parts.map(_laid_out, kind, anchor, cheapest, kept, self._sigma)
 
     def _run_alone(self, steppers: Resident[Stepper], size: int) -> None:
         done, last = 0, self._n_steps - 1
@@ -183,3 +183,11 @@ class Halpern:
             last = step if self._monitor.expired else last
             pull, step = steppers.sum(Stepper.exchange, pull, step, last).copy(), step + 1
         steppers.sum(Stepper.exchange, pull, step, last)
+
+
+def _laid_out(
+    part: Part, kind: type[Epoch], anchor: Iterate, cheapest: Cheapest, kept: Ints, sigma: float
+) -> Epoch:
+    """Choose arcs and lay them out in one task, so that each thread holds only one list of them."""
+    count = max(cheapest.places.shape[1] // 2, 1)
+    return kind(part, restart.choose_arcs(part, anchor, cheapest, kept, count), anchor, kept, sigma)

@@ -28,16 +28,18 @@ class Stepper:
         self._primal = x = Primal(
             starts,
             pieces=np.append(cuts, firsts[-1]),
-            atoms=np.concatenate([e.atoms for e in epochs]),
-            costs=_joined(e.costs for e in epochs),
-            shares=_joined(e.anchor.shares for e in epochs),
-            anchor=_joined(e.anchor.shares for e in epochs),
+            atoms=np.empty(starts[-1], dtype=np.int32),
+            costs=aligned_zeros(starts[-1]),
+            shares=aligned_zeros(starts[-1]),
+            anchor=aligned_zeros(starts[-1]),
             masses=_joined(e.slices.by_row(e.part.batch.masses) for e in epochs),
             rates=_joined(e.slices.by_row(e.row_rates) for e in epochs),
             levels=aligned_zeros(LANES * firsts[-1]),
         )
         cuts_of = offsets_of([len(e.atoms) for e in epochs])
         for epoch, own in zip(epochs, map(slice, cuts_of[:-1], cuts_of[1:]), strict=True):
+            x.atoms[own], x.costs[own] = epoch.atoms, epoch.costs
+            x.shares[own] = x.anchor[own] = epoch.anchor.shares
             epoch.atoms, epoch.costs = x.atoms[own], x.costs[own]  # Its own copies are freed.
             epoch.anchor = epoch.end = epoch.anchor._replace(shares=x.anchor[own])
         self._dual = y = Dual(
