@@ -11,7 +11,7 @@ from skbary._solvers.gibbs import GridGibbs, Layout
 from skbary._solvers.problem import Part, Program
 
 #: The steps at each regularisation. It halves, and ends at the cost between neighbouring cells.
-_STAGES = 8, 8, 8, 24
+_STAGES = 16, 16, 24, 48
 _RELAXATION = 1.7
 
 

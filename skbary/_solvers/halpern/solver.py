@@ -33,7 +33,7 @@ _LOPSIDED = 1e3
 #: With time for fewer epochs than this, plans slide at once, as the end leaves no time for it.
 _LAST_EPOCHS = 3
 #: The most weight that outliers may have. Beyond it, all inputs get more arcs.
-_OUTLIERS = 0.05
+_OUTLIERS = 0.01
 #: The bytes for each arc and for each potential, at the peak of a restart.
 _ARC_BYTES, _POTENTIAL_BYTES = 150, 120
 
@@ -89,7 +89,9 @@ class Halpern:
             self._anchor, self._anchor_bound = f.map(Iterate.start, imbalance, verdict.flows), bound
             return Status.RUNNING
         self._forecast.learn(self._check, figures, verdict)
-        bound += self._excuse_outliers(figures, bound)
+        if excused := self._excuse_outliers(figures, bound):
+            # Their runs would also spoil the balance of the step sizes.
+            bound, figures = bound + excused, figures._replace(dual_move=0.0)
         if self._adapt(figures, bound):
             used = self._spares.copy()
             used[self._kept] |= figures.received > 0
