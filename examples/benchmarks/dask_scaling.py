@@ -28,7 +28,7 @@ def on_threads(N, n_jobs):
 
 def on_workers(N, n_workers, config=QUIET):
     """Return a fit, its time, its traffic per iteration, and the growth of the peak memories."""
-    from skbary._parallel.dask import Cluster
+    from skbary._parallel.dask import DaskWorkers
 
     dask.config.set(config)
     options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}
@@ -43,14 +43,14 @@ def on_workers(N, n_workers, config=QUIET):
         workers = max(peaks[key] - workers_before[key].rss for key in peaks) / MIB
 
         # Counted in the second fit, as pickling twice takes time.
-        call, traffic = Cluster.call, []
+        call, traffic = DaskWorkers.call, []
 
         def counting(cluster, method, arguments, key=None):
             replies = call(cluster, method, arguments, key)
             traffic.append(len(pickle.dumps(arguments[0])) + len(pickle.dumps(replies[0])))
             return replies
 
-        Cluster.call = counting
+        DaskWorkers.call = counting
         counted, again = timed(fit, measures, support=atoms, executor="dask")
     return model, min(seconds, again), sum(traffic) / counted.n_iter_ / 1024, growth, workers
 

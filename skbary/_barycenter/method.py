@@ -7,7 +7,7 @@ from functools import partial
 
 from skbary._barycenter import work
 from skbary._barycenter.forbidden import avoid_forbidden_moves
-from skbary._barycenter.free.search import Search
+from skbary._barycenter.free.search import AtomSearch
 from skbary._barycenter.line import line_barycenter
 from skbary._barycenter.loop import Loop
 from skbary._barycenter.pair import pair_barycenter
@@ -100,7 +100,7 @@ def find_barycenter(
             guess = Guess(start.centre.masses, plans, proven=plans is not None)
         if not support.free:
             return solve(atoms, guess, settings.tol, cells)[0]
-        search = Search(problem, partitions, settings, monitor, solve)
+        search = AtomSearch(problem, partitions, settings, monitor, solve)
         useful = search.useful_atoms(len(atoms))
         _budget_that_fits(problem, partitions, settings, useful)
         anneals = settings.n_jumps or (guess is None and not _is_large(problem, settings, useful))

@@ -37,9 +37,9 @@ def partitioned(
     least_inputs = 1 if first_order or cells else _LEAST_INPUTS
     place = partial(_place, n_atoms=n_atoms, least_inputs=least_inputs, cells=cells)
     if settings.executor == "dask":
-        from skbary._parallel.dask import Cluster
+        from skbary._parallel.dask import DaskWorkers
 
-        with closing(Cluster()) as cluster:
+        with closing(DaskWorkers()) as cluster:
             yield cluster.place(partial(_shares, problem), place)
         return
     with closing(Threads(settings.n_threads)) as threads:

@@ -10,7 +10,7 @@ from skbary._geometry.pyramid import Halving, SpareHalving, halving_of
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
-from skbary._solvers.gibbs import Layout
+from skbary._solvers.gibbs import GridCells
 from skbary._solvers.guess import guess_masses
 from skbary._solvers.halpern.solver import Halpern
 from skbary._solvers.potentials import entropic_potentials
@@ -37,7 +37,7 @@ def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halvi
     policy, spares = loop.settings.stepping, isinstance(halving, SpareHalving)
     restarts = policy.spare_restarts if spares else (policy.coarse_restarts,)
     (problem, atoms, *_), masses = loop.program, None
-    layout = Layout.of(problem.batch, problem.cost, atoms)
+    layout = GridCells.of(problem.batch, problem.cost, atoms)
     if layout is not None and layout.size <= _ENTROPIC_CELLS and layout.cost.power == 2:
         _start_from_entropic(loop, layout, monitor)
     else:
@@ -90,7 +90,7 @@ def _descend(
     return None if masses is None else halving.spread(masses, atoms)
 
 
-def _start_from_entropic(loop: Loop, layout: Layout, monitor: Monitor) -> None:
+def _start_from_entropic(loop: Loop, layout: GridCells, monitor: Monitor) -> None:
     """Price entropic potentials. Long moves leave the range of floats, so the last may be poor."""
     certificate = loop.certificate
     for potentials in entropic_potentials(loop.program, layout, monitor):

@@ -8,7 +8,7 @@ import numpy as np
 
 from skbary._cluster.assignment import Assignment, assign
 from skbary._cluster.reach import reach_all
-from skbary._cluster.rule import DRAFT_PAIRS, NOWHERE, SOLVE_PAIRS, UpdateRule
+from skbary._cluster.rule import NOWHERE, SOLVE_PAIRS, SURROGATE_PAIRS, UpdateRule
 from skbary._cluster.transfer import transfer_slack, transferred
 from skbary._cluster.update import Shortfall, Solved, update_centre
 from skbary._measures.batch import Centre
@@ -49,14 +49,16 @@ def lloyd(
     """
     collection, labelled = workers.shared, isinstance(start, Assignment)
     if isinstance(start, Assignment):
-        state = _State(workers, [NOWHERE] * len(start.lower), start)
+        state = _Clustering(workers, [NOWHERE] * len(start.lower), start)
     else:
-        state = _State(workers, *reach_all(workers, start, rule))
-    drafts, centres, n_iter = rule.loosened().drafts(collection), state.centres, 0
-    # Large samples are not worth stand-ins once merged ones have settled the labels.
+        state = _Clustering(workers, *reach_all(workers, start, rule))
+    surrogates, centres, n_iter = rule.loosened().takes_surrogates(collection), state.centres, 0
+    # Large samples are not worth surrogates once merged ones have settled the labels.
     finishing = labelled and collection.batch.sizes.mean() > LARGE_SAMPLES
     slack = (
-        transfer_slack(collection, len(centres)) if drafts and collection.cost.is_metric else 0.0
+        transfer_slack(collection, len(centres))
+        if surrogates and collection.cost.is_metric
+        else 0.0
     )
     while n_iter < max_iter and not (rule.clock.expired and all(map(rule.allows, state.centres))):
         n_iter += 1
@@ -73,10 +75,12 @@ def lloyd(
         if fallback is not None and state.inertia > before:
             state, slack = fallback, 0.0
             report(state.inertia)
-            continue  # That transfers gain nothing does not mean that drafts do.
+            continue  # That transfers gain nothing does not mean that surrogates do.
         report(state.inertia)
-        # An exact iteration takes as long as many on drafts, and must gain as much as those would.
-        least = tol * abs(before) * (SOLVE_PAIRS / DRAFT_PAIRS if finishing and drafts else 1)
+        # An exact iteration takes as long as many on surrogates, and must gain as much as those would.
+        least = (
+            tol * abs(before) * (SOLVE_PAIRS / SURROGATE_PAIRS if finishing and surrogates else 1)
+        )
         if not labels_moved or (comparable and before - state.inertia <= least):
             if state.loosest <= rule.settings.tol and not rule.clock.expired:
                 break
@@ -92,7 +96,7 @@ def _count_alone(workers: Workers[Collection], loads: Floats | Ints) -> int:
     return int(np.cumprod(alone).sum())
 
 
-class _State:
+class _Clustering:
     """Centres, an assignment whose costs are exact for them, and what each still needs."""
 
     def __init__(
@@ -148,7 +152,9 @@ class _State:
             (own, self.centres[k], costs[own], k not in self.refilled, self.solved[k])
             for k, own in zip(order, members, strict=True)
         ]
-        n_alone = 0 if rule.drafts(workers.shared) else _count_alone(workers, loads[order])
+        n_alone = (
+            0 if rule.takes_surrogates(workers.shared) else _count_alone(workers, loads[order])
+        )
         threaded = rule.on_threads(workers.count)
         updates = [update_centre(workers.shared, threaded, *task) for task in tasks[:n_alone]]
         work = sizes[order[n_alone:]].sum() * rule.member_work(workers.shared)
@@ -176,7 +182,7 @@ class _State:
         labels = transferred(self.workers.shared, self.assignment, slack).labels
         return not np.array_equal(labels, self.assignment.labels)
 
-    def transfer(self, slack: float) -> "_State | None":
+    def transfer(self, slack: float) -> "_Clustering | None":
         """Make Hartigan's transfers, if there are any, and return the state to fall back on."""
         fallback = copy(self)
         self.centres, self.tols = list(self.centres), self.tols.copy()

@@ -13,10 +13,10 @@ import numpy as np
 from skbary._barycenter.settings import Settings, Start
 from skbary._barycenter.support import SupportPlan, plan_support
 from skbary._cluster.assignment import Assignment
-from skbary._cluster.draft import NEGLIGIBLE
 from skbary._cluster.lloyd import lloyd
 from skbary._cluster.reach import reach_all
 from skbary._cluster.rule import UpdateRule
+from skbary._cluster.surrogate import NEGLIGIBLE
 from skbary._cluster.update import Cluster
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
@@ -121,9 +121,9 @@ def _move_centre(
     cluster, plan = Cluster.of(collection, members), rule.plan
     if old is None:
         return cluster.solve(rule, None).centre
-    weight, drafts = float(collection.weights[members].sum()), rule.drafts(collection)
+    weight, surrogates = float(collection.weights[members].sum()), rule.takes_surrogates(collection)
     if plan.free:
-        if drafts and (found := cluster.draft_free(rule, old)) is not None:
+        if surrogates and (found := cluster.surrogate_free(rule, old)) is not None:
             return _mean(old, found[0], weight / (total + weight), collection.cost)
         # These atoms do not pair off with the old ones, but free ones move under any weight.
         cluster = _joined(cluster, old, total / (total + weight), on_bins=False)
@@ -131,11 +131,13 @@ def _move_centre(
 
     to_beat, on_bins = float(cluster.weights @ costs), plan.on_bins and cluster.batch.on_bins
     # A centre can pass for a sample only if the cost treats both alike.
-    joins = cluster.cost.symmetric and (on_bins or not drafts)
+    joins = cluster.cost.symmetric and (on_bins or not surrogates)
     prior = min(total, PRIOR_MEMBERS * weight / len(members)) if joins else 0.0
     cluster = _joined(cluster, old, prior / (prior + weight), on_bins)
-    draft = cluster.draft_fixed(rule, to_beat * weight / (prior + weight)) if drafts else None
-    new = draft.centre if draft else cluster.solve(rule, Start(old)).centre
+    surrogate = (
+        cluster.surrogate_fixed(rule, to_beat * weight / (prior + weight)) if surrogates else None
+    )
+    new = surrogate.centre if surrogate else cluster.solve(rule, Start(old)).centre
     atoms, masses = _mean(old, new, (prior + weight) / (total + weight), None)
     # Under other costs, a light atom may be all that some mass can reach.
     if cluster.cost.centroid is not None:

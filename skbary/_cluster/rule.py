@@ -16,8 +16,8 @@ from skbary._search.collection import Collection
 #: The barycenters' tolerance while labels still move, when more digits would be thrown away.
 LOOSE_TOL = 1e-2
 
-#: A barycenter and a draft take about as long as this many pairs for each member.
-SOLVE_PAIRS, DRAFT_PAIRS = 10, 1
+#: A barycenter and a surrogate take about as long as this many pairs for each member.
+SOLVE_PAIRS, SURROGATE_PAIRS = 10, 1
 
 
 #: The centre of a cluster that has had none yet.
@@ -33,7 +33,7 @@ class UpdateRule(NamedTuple):
     clock: Monitor
     #: Whether the centres that it gives may be the run's last.
     final: bool = True
-    #: Whether a draft may stay as a centre for good, which it can only if its blur hardly shows.
+    #: Whether a surrogate may stay as a centre for good, which it can only if its blur hardly shows.
     lasting: bool = False
 
     def loosened(self) -> "UpdateRule":
@@ -46,8 +46,8 @@ class UpdateRule(NamedTuple):
         """Return the rule for up to `count` threads in one solve, with the same results."""
         return self._replace(settings=replace(self.settings, n_threads=min(count, USUAL_COUNT)))
 
-    def drafts(self, collection: Collection) -> bool:
-        """Tell whether a stand-in will do, no solver has been chosen, and the data may have one."""
+    def takes_surrogates(self, collection: Collection) -> bool:
+        """Tell whether a surrogate will do, no solver has been chosen, and the data may have one."""
         if (
             self.final
             or self.settings.solver != "auto"
@@ -60,7 +60,7 @@ class UpdateRule(NamedTuple):
 
     def member_work(self, collection: Collection) -> float:
         """Return about how many nanoseconds a centre takes for each member of its cluster."""
-        n_pairs = DRAFT_PAIRS if self.drafts(collection) else SOLVE_PAIRS
+        n_pairs = SURROGATE_PAIRS if self.takes_surrogates(collection) else SOLVE_PAIRS
         return float(n_pairs * collection.pair_work(self.plan.n_atoms or 1))
 
     def allows(self, centre: Centre) -> bool:

@@ -4,7 +4,7 @@ A centre leans towards its own members. So it pays to move a sample of weight ``
 of weight ``A`` to one of weight ``B`` as soon as ``cost_B · B / (B + w) < cost_A · A / (A − w)``,
 which is before the other centre is nearer. That is exact for means, and a good guess for
 barycenters. Labels that have settled under it also lie clear of the borders, so that they seldom
-change when exact centres replace the drafts.
+change when exact centres replace the surrogates.
 """
 
 import numpy as np

@@ -13,8 +13,8 @@ from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Solution, Start
 from skbary._barycenter.support import starting_atoms
 from skbary._cluster.assignment import drift
-from skbary._cluster.draft import Draft, draft_masses
 from skbary._cluster.rule import UpdateRule
+from skbary._cluster.surrogate import Surrogate, surrogate_masses
 from skbary._geometry.costs import Cost
 from skbary._geometry.norms import NormCost
 from skbary._measures.batch import Batch, Centre
@@ -25,11 +25,11 @@ from skbary._search.collection import Collection
 from skbary._solvers.problem import Problem
 from skbary._transport.result import NO_START, Plans
 
-#: With this many members, drafts from k-means atoms end as well as those from a full search. With
+#: With this many members, surrogates from k-means atoms end as well as those from a full search. With
 #: a handful they end some 5% higher.
 MANY_MEMBERS = 100
 
-#: A draft is not kept for good where the members have fewer points than this, as their linear
+#: A surrogate is not kept for good where the members have fewer points than this, as their linear
 #: program is quick, nor where its variance exceeds theirs by this share of the cost.
 FEW_POINTS, VISIBLE_BLUR = 1000, 0.02
 
@@ -90,8 +90,10 @@ class Cluster(NamedTuple):
         monitor = (task_monitor() or Monitor()).within(rule.clock.left)
         return find_barycenter(Problem(*self), rule.plan, rule.settings, monitor, start)
 
-    def draft_free(self, rule: UpdateRule, start: Centre | None) -> tuple[Centre, Floats] | None:
-        """Return a stand-in with free atoms and the exact costs to it, where there is one."""
+    def surrogate_free(
+        self, rule: UpdateRule, start: Centre | None
+    ) -> tuple[Centre, Floats] | None:
+        """Return a surrogate with free atoms and the exact costs to it, where there is one."""
         if start is None and len(self.batch) >= MANY_MEMBERS:
             atoms = starting_atoms(rule.plan, Problem(*self), rule.settings.seed)
             assert atoms is not None
@@ -100,19 +102,19 @@ class Cluster(NamedTuple):
             return None  # Only the full search finds a use for spare atoms.
         return descend(*self, start)
 
-    def draft_fixed(self, rule: UpdateRule, to_beat: float) -> Draft | None:
-        """Return a stand-in on the rule's atoms, where there is one."""
+    def surrogate_fixed(self, rule: UpdateRule, to_beat: float) -> Surrogate | None:
+        """Return a surrogate on the rule's atoms, where there is one."""
         assert rule.plan.fixed is not None
         if rule.lasting and len(self.batch.index) < FEW_POINTS:
             return None
-        draft = draft_masses(*self, rule.plan.fixed, to_beat)
-        if draft is not None and rule.lasting and isinstance(self.cost, NormCost):
-            atoms, masses = draft.centre.trimmed()
+        surrogate = surrogate_masses(*self, rule.plan.fixed, to_beat)
+        if surrogate is not None and rule.lasting and isinstance(self.cost, NormCost):
+            atoms, masses = surrogate.centre.trimmed()
             excess = _variances(Batch.of_clouds([atoms], [masses]))[0]
             excess -= self.weights @ _variances(self.batch)
             if excess > VISIBLE_BLUR * self.cost.distances(np.asarray(to_beat)) ** 2:
                 return None
-        return draft
+        return surrogate
 
     def shortfall(self, solution: Solution, tol: float) -> Shortfall | None:
         """Return how a solve fell short of `tol`, unless the gap is too small to matter."""
@@ -150,7 +152,11 @@ def update_centre(
     start = old if warm and rule.resumes(old) else None
     to_beat, tol, shortfall = float(cluster.weights @ old_costs), rule.settings.tol, None
     costs_to = partial(collection.costs, samples=members)
-    found = _draft(cluster, rule, start, to_beat, costs_to) if rule.drafts(collection) else None
+    found = (
+        _surrogate(cluster, rule, start, to_beat, costs_to)
+        if rule.takes_surrogates(collection)
+        else None
+    )
     if found is not None:
         (new, costs), solved = found, None
     else:
@@ -165,16 +171,18 @@ def update_centre(
     return Update(new, costs, drift(collection, old, new), tol, shortfall, solved)
 
 
-def _draft(
+def _surrogate(
     cluster: Cluster,
     rule: UpdateRule,
     start: Centre | None,
     to_beat: float,
     costs_to: Callable[..., Floats],
 ) -> tuple[Centre, Floats] | None:
-    """Return a stand-in for the barycenter and the exact costs to it, where there is one."""
+    """Return a surrogate for the barycenter and the exact costs to it, where there is one."""
     if rule.plan.free:
-        return cluster.draft_free(rule, start)
-    if (draft := cluster.draft_fixed(rule, to_beat)) is None:
+        return cluster.surrogate_free(rule, start)
+    if (surrogate := cluster.surrogate_fixed(rule, to_beat)) is None:
         return None
-    return draft.centre, costs_to(draft.centre.trimmed(), start=Plans(potentials=draft.potentials))
+    return surrogate.centre, costs_to(
+        surrogate.centre.trimmed(), start=Plans(potentials=surrogate.potentials)
+    )

@@ -32,7 +32,7 @@ _SCANNED = 2048
 _QUERIES = 2**14
 
 
-class _Scratch(NamedTuple):
+class _Frontier(NamedTuple):
     """The boxes that are yet to be opened, and the last query whose list began with each point."""
 
     stack: Ints
@@ -74,7 +74,7 @@ class TreeSearch:
         for part in np.split(order, range(_QUERIES, len(order), _QUERIES)):
             keys, places = shortlists(len(part), max(count, 1))
             room, listed = LANES * (1 + n.bit_length()), np.full(len(heights), -1, dtype=np.int32)
-            s = _Scratch(np.empty(room, dtype=np.int64), np.empty(room), np.empty(LANES), listed)
+            s = _Frontier(np.empty(room, dtype=np.int64), np.empty(room), np.empty(LANES), listed)
             shape = self._square, self._root, self._curve
             search(tree, *shape, queries.take(part, axis=0), keys, places, s)
             values[part], places = keys[:, 0], places[:, :count]
@@ -129,7 +129,7 @@ def _bounds(
 
 
 @helper
-def _push(s: _Scratch, depth: int, branch: int, limit: float) -> int:
+def _push(s: _Frontier, depth: int, branch: int, limit: float) -> int:
     """Stack the boxes whose bounds are below `limit`, with the lowest on top. Return the depth."""
     stack, bounds, lanes, _ = s
     lowest = least(load(lanes, 0))
@@ -173,7 +173,7 @@ def _search(
     queries: Floats,
     keys: Floats,
     places: Ints,
-    s: _Scratch,
+    s: _Frontier,
 ) -> None:
     """List the points of least cost plus height for each query, starting from the last one's."""
     spans, lanes, last = tree.spans, s.lanes, keys.shape[1] - 1
@@ -214,7 +214,7 @@ def _scan(
     queries: Floats,
     keys: Floats,
     places: Ints,
-    s: _Scratch,
+    s: _Frontier,
 ) -> None:
     """List each lane's best point. Neighbours lie in different lanes, so all of those are low."""
     for q in range(len(queries)):

@@ -36,7 +36,7 @@ def squared_distances(points: Floats, atoms: Floats) -> Floats:
     return table
 
 
-class _Side(NamedTuple):
+class _Polar(NamedTuple):
     """Some points, and their lengths and directions from a common centre."""
 
     points: Floats
@@ -44,7 +44,7 @@ class _Side(NamedTuple):
     directions: NDArray[np.float32]
 
     @classmethod
-    def room_for(cls, points: Floats, size: int) -> "_Side":
+    def room_for(cls, points: Floats, size: int) -> "_Polar":
         return cls(points, np.zeros(size), np.zeros((size, points.shape[1]), dtype=np.float32))
 
 
@@ -53,14 +53,14 @@ class ProductSearch:
 
     def __init__(self, points: Floats, root: bool) -> None:
         self._root, self._centre = root, points.mean(axis=0, keepdims=True)
-        self._side = _Side.room_for(points, padded(len(points)))
+        self._side = _Polar.room_for(points, padded(len(points)))
         _to_polar(self._side, self._centre)
 
     def cheapest(self, queries: Floats, potentials: Floats, count: int) -> Cheapest:
         keys, places = shortlists(len(queries), max(count, 1))
         potentials = np.append(potentials, np.full(-len(potentials) % LANES, -np.inf))
         height, width = min(len(queries), _HEIGHT), min(len(potentials), _WIDTH)
-        asking, bounds = _Side.room_for(queries, height), np.empty(width)
+        asking, bounds = _Polar.room_for(queries, height), np.empty(width)
         room = np.empty(height * width, dtype=np.float32)
         for start in range(0, len(queries), height):
             rows = slice(start, start + height)
@@ -80,8 +80,8 @@ class ProductSearch:
 class _Tile(NamedTuple):
     """The cosines between some queries and the points from `first` on."""
 
-    asking: _Side
-    given: _Side
+    asking: _Polar
+    given: _Polar
     potentials: Floats
     root: bool
     first: int
@@ -111,7 +111,7 @@ def _complete(table: Floats, points: Floats, atoms: Floats, xx: Floats, yy: Floa
 
 
 @kernel
-def _to_polar(side: _Side, centre: Floats) -> None:
+def _to_polar(side: _Polar, centre: Floats) -> None:
     points, lengths, directions = side
     for p in range(len(points)):
         lengths[p] = math.sqrt(_squared_distance(points, p, centre, 0))

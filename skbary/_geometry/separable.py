@@ -33,7 +33,7 @@ class _Field(NamedTuple):
     sources: Ints
 
 
-class _Passes(NamedTuple):
+class _Envelopes(NamedTuple):
     """The field during the passes, and the parabolas of one line's envelope."""
 
     field: _Field
@@ -79,7 +79,7 @@ class GridTransform:
             _Field(np.zeros(n), np.empty(n, dtype=np.int64))
             for n in (size + 2 * LANES, size, longest)
         )
-        scratch = _Passes(
+        scratch = _Envelopes(
             field, envelope, np.zeros(longest), np.zeros(longest), np.empty(2 * LANES)
         )
         window, places = _window(grid.shape, _WINDOW * count), _places(grid.shape * (count > 1))
@@ -121,7 +121,7 @@ def _lengths(apart: Any, square: bool) -> Any:
 
 
 @helper
-def _envelope(grid: Any, axis: int, at: int, stride: int, square: bool, s: _Passes) -> None:
+def _envelope(grid: Any, axis: int, at: int, stride: int, square: bool, s: _Envelopes) -> None:
     """``v[p] ← min_q v[q] + length(x[p] − x[q])``, along one line of the field."""
     ticks, first, n = grid.ticks, grid.starts[axis], grid.starts[axis + 1] - grid.starts[axis]
     heights, top = s.envelope.values, -1
@@ -155,7 +155,7 @@ def _envelope(grid: Any, axis: int, at: int, stride: int, square: bool, s: _Pass
 
 
 @helper
-def _scan(grid: Any, axis: int, at: int, stride: int, square: bool, s: _Passes) -> None:
+def _scan(grid: Any, axis: int, at: int, stride: int, square: bool, s: _Envelopes) -> None:
     """Do as `_envelope` does by trying every source, which on a short line is faster in lanes."""
     ticks, first, n = grid.ticks, grid.starts[axis], grid.starts[axis + 1] - grid.starts[axis]
     heights, count = s.envelope.values, np.uint64(0)
@@ -232,7 +232,7 @@ def _transform(
     source: _Ends,
     potentials: Floats,
     target: _Ends,
-    s: _Passes,
+    s: _Envelopes,
     lists: _Lists,
     values: Floats,
 ) -> None:

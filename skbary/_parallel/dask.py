@@ -78,7 +78,7 @@ class _Host:
         return None, None
 
 
-class Cluster:
+class DaskWorkers:
     """The workers of the current client, for the length of one solve."""
 
     def __init__(self) -> None:
@@ -165,7 +165,7 @@ class Cluster:
 class Remote(Resident[Value]):
     """A handle on partitions that a cluster holds."""
 
-    def __init__(self, cluster: Cluster, key: _Key, size: int) -> None:
+    def __init__(self, cluster: DaskWorkers, key: _Key, size: int) -> None:
         self._cluster, self.key, self._size = cluster, key, size
 
     def __len__(self) -> int:

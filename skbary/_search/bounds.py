@@ -21,7 +21,7 @@ from skbary._geometry.grid import GridCost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import EPS, Bools, Floats, Ints, aligned_zeros, pad, padded
 from skbary._search.sinkhorn import MAX_STAGES, SHARPNESS, STEPS, Scratch, bound_samples
-from skbary._solvers.gibbs import GridGibbs, Layout, axes_pay
+from skbary._solvers.gibbs import GridCells, GridGibbs, axes_pay
 from skbary._transport.solve import solve_pairs
 from skbary._transport.sparse.solve import require_pair_memory
 
@@ -52,7 +52,7 @@ def dual_bounds(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Boun
     # Bounds on a pair that cannot then be solved would only delay its refusal.
     require_pair_memory(len(centre.masses), int(batch.sizes.max()), batch.dim)
     bounds, arcs = Bounds.trivial(batch, centre), batch.sizes * len(centre.masses)
-    merges, layout = are_merged(batch.sizes, cost, centre), Layout.of(batch, cost, centre.atoms)
+    merges, layout = are_merged(batch.sizes, cost, centre), GridCells.of(batch, cost, centre.atoms)
     tabled = (arcs <= MAX_ENTRIES) & ~merges
     groups: list[tuple[Ints, Callable[[Batch, Cost, Centre, Floats], Bounds]]] = []
     if layout is not None:
@@ -95,7 +95,7 @@ def _bound_by_tables(batch: Batch, cost: Cost, centre: Centre, goals: Floats) ->
 
 
 def _bound_on_grid(
-    layout: Layout, batch: Batch, cost: Cost, centre: Centre, goals: Floats
+    layout: GridCells, batch: Batch, cost: Cost, centre: Centre, goals: Floats
 ) -> Bounds:
     """Take the stages of `bound_samples` for all samples at once, one axis at a time."""
     bounds, left = Bounds.trivial(batch, centre), np.arange(len(batch))

@@ -35,7 +35,7 @@ class Scratch(NamedTuple):
     scalings: Floats
 
 
-class _Pair(NamedTuple):
+class _TabledPair(NamedTuple):
     """Point ``j`` has the mass ``supply[j]``, and costs ``table[rows[j], i]`` at atom ``i``."""
 
     table: Floats
@@ -46,7 +46,7 @@ class _Pair(NamedTuple):
 
 
 @helper
-def _bound(pair: _Pair, s: Scratch) -> tuple[float, float]:
+def _bound(pair: _TabledPair, s: Scratch) -> tuple[float, float]:
     """Set ``g`` and ``h`` from ``f``. Return their bound less its rounding, and ``Σ a_j g_j``."""
     table, width = pair.table, len(s.f)
     for i in range(0, width, LANES):
@@ -73,7 +73,7 @@ def _record(s: Scratch, f: Floats) -> None:
 
 
 @helper
-def _spread(pair: _Pair, s: Scratch) -> float:
+def _spread(pair: _TabledPair, s: Scratch) -> float:
     """Return ``Σ a_j w_i (C_ji − g_j)`` over the arcs that are allowed."""
     width, sums = len(s.f), splat(0.0)
     for j, row in enumerate(pair.rows):
@@ -86,7 +86,7 @@ def _spread(pair: _Pair, s: Scratch) -> float:
 
 
 @helper
-def _fill_gibbs(pair: _Pair, s: Scratch, blur: float) -> None:
+def _fill_gibbs(pair: _TabledPair, s: Scratch, blur: float) -> None:
     """Take ``(1 + x / 32) ** 32`` for ``exp(x)``, but no less than 1e-32."""
     width, scale = len(s.f), 1 / (32 * blur)
     for j, row in enumerate(pair.rows):
@@ -106,7 +106,7 @@ def _relaxed(new: float, old: float) -> float:
 
 
 @helper
-def _take_steps(pair: _Pair, s: Scratch, blur: float) -> None:
+def _take_steps(pair: _TabledPair, s: Scratch, blur: float) -> None:
     """Alternate ``at_rows = K (w / at_atoms)`` and ``at_atoms = Kᵀ (a / at_rows)``; move ``f``."""
     width, n_rows = len(s.f), len(pair.rows)
     for i in range(width):
@@ -147,7 +147,9 @@ def bound_samples(
     """Write the best bound seen for each sample, with the potentials that gave it."""
     for t in range(len(goals)):
         start, stop = offsets[t], offsets[t + 1]
-        pair = _Pair(table, index[start:stop], supplies[start:stop], demand, potentials.shape[1])
+        pair = _TabledPair(
+            table, index[start:stop], supplies[start:stop], demand, potentials.shape[1]
+        )
         for i in range(len(s.f)):
             s.f[i] = 0.0
         value, base = _bound(pair, s)

@@ -32,7 +32,7 @@ def axes_pay(cost: Cost, entries: Any) -> Any:
     return math.prod(cost.grid.shape) * sum(cost.grid.shape) < PRODUCTS_PER_ENTRY * entries
 
 
-class Layout(NamedTuple):
+class GridCells(NamedTuple):
     """Where on a grid the bins of some histograms and some atoms are."""
 
     cost: GridCost
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
     atoms: Ints
 
     @classmethod
-    def of(cls, batch: Batch, cost: Cost, atoms: Floats) -> "Layout | None":
+    def of(cls, batch: Batch, cost: Cost, atoms: Floats) -> "GridCells | None":
         if not (isinstance(cost, GridCost) and batch.on_bins):
             return None
         bins, cells = cost.grid.cells(batch.pool), cost.grid.cells(atoms)
@@ -71,7 +71,7 @@ class Layout(NamedTuple):
         return np.asarray(masses, dtype=np.float64).reshape(len(batch), self.size)
 
 
-class _Factors(NamedTuple):
+class _AxisKernels(NamedTuple):
     """The kernel of each axis, laid end to end, and room for a field between the axes."""
 
     entries: Floats
@@ -82,12 +82,12 @@ class _Factors(NamedTuple):
 class GridGibbs:
     """The kernel ``K = exp(−cost / blur)`` between all cells of a grid."""
 
-    def __init__(self, layout: Layout, blur: float) -> None:
+    def __init__(self, layout: GridCells, blur: float) -> None:
         axes, power = layout.cost.grid.axes, layout.cost.power
         costs = np.concatenate([np.abs(axis[:, None] - axis).ravel() ** power for axis in axes])
         entries = np.exp(np.maximum(-costs / blur, np.log(FLOOR)))
         shape = np.array(layout.cost.grid.shape)
-        self._factors = _Factors(entries, shape, np.empty(layout.size))
+        self._factors = _AxisKernels(entries, shape, np.empty(layout.size))
 
     def sinkhorn(self, supplies: Floats, demand: Floats, at_atoms: Floats, n_steps: int) -> None:
         """Improve `at_atoms`, which is ``exp(−f / blur)`` for each sample's potentials ``f``."""
@@ -107,7 +107,7 @@ class GridGibbs:
 
 
 @helper
-def _apply(factors: _Factors, field: Floats, out: Floats) -> None:
+def _apply(factors: _AxisKernels, field: Floats, out: Floats) -> None:
     """``out = K field``, which uses `field` up."""
     source, target, start, inner = field, factors.spare, 0, len(field)
     for n in factors.shape:
@@ -135,7 +135,7 @@ def _relax(new: Floats, old: Floats) -> None:
 
 @kernel
 def _sinkhorn(
-    factors: _Factors,
+    factors: _AxisKernels,
     supplies: Floats,
     demand: Floats,
     n_steps: int,
@@ -167,7 +167,7 @@ def _sinkhorn(
 
 @kernel
 def _project(
-    factors: _Factors,
+    factors: _AxisKernels,
     supplies: Floats,
     weights: Floats,
     cells: Ints,

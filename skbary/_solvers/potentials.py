@@ -7,7 +7,7 @@ import numpy as np
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
-from skbary._solvers.gibbs import GridGibbs, Layout
+from skbary._solvers.gibbs import GridCells, GridGibbs
 from skbary._solvers.problem import Part, Program
 
 #: The steps at each regularisation. It halves, and ends at the cost between neighbouring cells.
@@ -18,7 +18,7 @@ _RELAXATION = 1.7
 class _Scalings:
     """One partition's part of iterative Bregman projections."""
 
-    def __init__(self, part: Part, layout: Layout) -> None:
+    def __init__(self, part: Part, layout: GridCells) -> None:
         self._layout, self._weights = layout, part.weights
         self._fields = layout.fields(part.batch)
         self._logs = np.zeros((len(part.batch), len(part.atoms)))
@@ -36,7 +36,7 @@ class _Scalings:
 
 
 def entropic_potentials(
-    program: Program, layout: Layout, monitor: Monitor
+    program: Program, layout: GridCells, monitor: Monitor
 ) -> Iterator[Resident[Floats]]:
     """Yield the potentials at each regularisation."""
     scalings, axes = program.parts.map(_Scalings, layout), layout.cost.grid.axes

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 
 from skbary import BarycenterEstimator, grid
 from skbary._native.memory import available_memory
-from skbary._parallel.dask import Cluster
+from skbary._parallel.dask import DaskWorkers
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Local
 from skbary._solvers.problem import Problem
@@ -116,7 +116,7 @@ def test_a_cluster_that_stays_empty_is_a_clear_error(monkeypatch):
 
 def require(size):
     """Ask the workers for `size` bytes in all, in equal parts."""
-    with closing(Cluster()) as cluster:
+    with closing(DaskWorkers()) as cluster:
         partitions = cluster.place(lambda n: ([[0]] * n, [1 / n] * n), Local)
         partitions.require_memory(0, size, "The work", "")
 

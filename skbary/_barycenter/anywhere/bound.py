@@ -39,7 +39,7 @@ class Bound(NamedTuple):
     n_boxes: int
 
 
-class _Inputs(NamedTuple):
+class _PaddedRows(NamedTuple):
     """The rows, whose points have zeros added up to three dimensions."""
 
     points: Floats
@@ -52,7 +52,7 @@ class _Inputs(NamedTuple):
     accuracy: float
 
 
-class _Search(NamedTuple):
+class _DepthFirst(NamedTuple):
     """A depth-first search. A box's candidates come first among those of the box around it."""
 
     #: The open boxes as ``(low, high)``, and the end of each input's candidates in `rows`.
@@ -80,7 +80,7 @@ def bound_everywhere(
     boxes = [weights @ (ranges + rounding * np.abs(ranges) * [[[-1]], [[1]]])]
     for _ in range(_TASK_DEPTH):
         boxes = [half for box in boxes for half in _halves(box)]
-    inputs = _Inputs(points, g, batch.offsets, weights, rounding, accuracy)
+    inputs = _PaddedRows(points, g, batch.offsets, weights, rounding, accuracy)
     found = threads.map(partial(_search_box, inputs, monitor), boxes)
     least, counts, *lists = zip(*found, strict=True)
     rows, reduced_costs, means = map(np.concatenate, lists)
@@ -98,11 +98,11 @@ def _halves(box: Floats) -> tuple[Floats, Floats]:
 
 
 def _search_box(
-    inputs: _Inputs, monitor: Monitor, box: Floats
+    inputs: _PaddedRows, monitor: Monitor, box: Floats
 ) -> tuple[float, int, Ints, Floats, Floats]:
     """Return a bound on ``h``, the boxes opened, and some rows with their best tuples."""
     n_rows, n_inputs = len(inputs.g), len(inputs.weights)
-    search = _Search(
+    search = _DepthFirst(
         boxes=np.empty((_DEPTH + 1, 2, 3)),
         ends=np.empty((_DEPTH + 1, n_inputs), dtype=np.int64),
         rows=np.arange(n_rows),
@@ -134,7 +134,9 @@ def _dot(u: _Vector, v: _Vector) -> float:
 
 
 @helper
-def _narrow(inputs: _Inputs, s: _Search, box: int, t: int, middle: _Vector, radii: _Vector) -> None:
+def _narrow(
+    inputs: _PaddedRows, s: _DepthFirst, box: int, t: int, middle: _Vector, radii: _Vector
+) -> None:
     """Find the input's winner at the middle, and drop the rows that it beats on the whole box.
 
     The difference between two rows' values is linear. All values are rounded down.
@@ -159,7 +161,7 @@ def _narrow(inputs: _Inputs, s: _Search, box: int, t: int, middle: _Vector, radi
 
 
 @helper
-def _note_tuple(inputs: _Inputs, s: _Search, middle: _Vector) -> tuple[_Vector, float]:
+def _note_tuple(inputs: _PaddedRows, s: _DepthFirst, middle: _Vector) -> tuple[_Vector, float]:
     """Offer the winners' tuple to its rows.
 
     Return its mean less the middle, and the mean of the least reduced costs that its rows know.
@@ -182,7 +184,7 @@ def _note_tuple(inputs: _Inputs, s: _Search, middle: _Vector) -> tuple[_Vector, 
 
 @helper
 def _box_bound(
-    inputs: _Inputs, s: _Search, box: int, middle: _Vector, radii: _Vector, mean: _Vector
+    inputs: _PaddedRows, s: _DepthFirst, box: int, middle: _Vector, radii: _Vector, mean: _Vector
 ) -> float:
     """At ``middle + u``, ``h`` is ``|u|²`` plus a concave function.
 
@@ -214,7 +216,7 @@ def _box_bound(
 
 @kernel
 def _branch(
-    inputs: _Inputs, s: _Search, n_open: int, least: float, n_boxes: int
+    inputs: _PaddedRows, s: _DepthFirst, n_open: int, least: float, n_boxes: int
 ) -> tuple[int, float, int]:
     """Close or halve boxes for a while. `least` is the lowest bound of those that are closed."""
     n_tests = 0

@@ -34,7 +34,7 @@ _IDLE_FOR_STEPS, _IDLE_FOR_SOLVES = 0.5, 8.0
 _LEAST_ROOM = 64
 
 
-class _Epoch(Halpern):
+class _OneEpoch(Halpern):
     """The first-order solver up to its first restart, after which the atoms change."""
 
     def rescaling(self) -> float:
@@ -69,7 +69,7 @@ class Restricted:
     def step(self) -> str:
         """Take an epoch of first-order steps. Return the solver's name."""
         parts, stepping = self._partitions.map(Part.of, self.atoms, self._monitor), self._stepping
-        solver = _Epoch(
+        solver = _OneEpoch(
             Program(self._problem, self.atoms, self._scale, parts), 0.0, stepping, self._monitor
         )
         f = self.plans.map(potentials_of)

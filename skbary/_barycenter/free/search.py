@@ -30,7 +30,7 @@ from skbary._transport.result import NO_START, Plans
 _ROUNDS = 60
 
 
-class Search:
+class AtomSearch:
     """One search. ``solve(atoms, guess, tol)`` certifies the best masses on fixed atoms."""
 
     def __init__(

@@ -31,7 +31,7 @@ _CELL_BYTES, _EDGE_BYTES = 100, 60
 _ADVICE = "Use coarser bins, fewer inputs, or executor='dask' with more workers."
 
 
-class Level:
+class GridLevel:
     """The iterate on one grid. It starts from a few restarts at half the resolution.
 
     Masses are counted from the inputs' mean, so that nearly equal inputs keep their digits.
@@ -95,7 +95,7 @@ class Level:
         assert isinstance(halving.cost, GridCost)
         parents = halving.parents(points_of(halving.fine))
         merged = Cells(halving.cost, parents[cells.bins], parents[cells.atoms])
-        coarse = Level(parts, merged, self._monitor)
+        coarse = GridLevel(parts, merged, self._monitor)
         for _ in range(_COARSE_RESTARTS):
             coarse.run()
         f = coarse._potentials()
@@ -125,7 +125,7 @@ class GridFlows:
         what = problem.describe(len(atoms))
         self._parts.require_memory(each / 4, each * len(problem.batch), what, _ADVICE)
         self._cells, self._monitor, self._budget = cells, monitor, budget
-        self._level: Level | None = None
+        self._level: GridLevel | None = None
         self._least_gap, self._idle_restarts = math.inf, 0
 
     def widen(self, verdict: Verdict) -> Status:
@@ -137,7 +137,7 @@ class GridFlows:
         return Status.RUNNING if self._budget > 0 else Status.ITERATIONS
 
     def step(self) -> Progress:
-        self._level = self._level or Level(self._parts, self._cells, self._monitor)
+        self._level = self._level or GridLevel(self._parts, self._cells, self._monitor)
         self._budget -= self._level.n_steps
         self._level.run()
         return Progress(math.nan, math.nan, Check.REPAIR)

@@ -1,10 +1,10 @@
-"""Entropic stand-ins for the exact centres of histograms, while labels still move.
+"""Entropic surrogates for the exact centres of histograms, while labels still move.
 
-A draft costs about as much as a few iterations of the exact solver. Nothing relies on its quality:
+A surrogate costs about as much as a few iterations of the exact solver. Nothing relies on its quality:
 in Lloyd's iteration it replaces a centre only if its exact cost is lower.
 
 The solvers' guess takes the same projections on another schedule. It must miss no atom, so it ends
-at the atoms' spacing and takes many steps. A draft must be cheap and near in cost, so it starts
+at the atoms' spacing and takes many steps. A surrogate must be cheap and near in cost, so it starts
 from the cost that is known and takes few, over-relaxed steps.
 """
 
@@ -17,7 +17,7 @@ from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._search.floor import ProductFloor, floor_of
 from skbary._solvers.entropic import Projections
-from skbary._solvers.gibbs import GridGibbs, Layout, axes_pay
+from skbary._solvers.gibbs import GridCells, GridGibbs, axes_pay
 
 #: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
 #: eighth, the kernel's entries leave the range of floats.
@@ -32,7 +32,7 @@ NEGLIGIBLE = 1e-3
 #: The most entries in one table, and the most bins in use for each one that a mean sample fills.
 MAX_ENTRIES, MAX_SPARSITY = 2**24, 30
 
-#: In many dimensions all costs are alike, so a draft takes more stages. It ends with at most
+#: In many dimensions all costs are alike, so a surrogate takes more stages. It ends with at most
 #: this many words for each point of a mean sample.
 WORD_STAGES, WORDS_PER_POINT = 6, 2
 
@@ -40,7 +40,7 @@ WORD_STAGES, WORDS_PER_POINT = 6, 2
 SHORTLIST = 200, 400
 
 
-class Draft(NamedTuple):
+class Surrogate(NamedTuple):
     """A blurry barycenter, and each sample's potentials of the atoms that carry mass."""
 
     centre: Centre
@@ -50,7 +50,7 @@ class Draft(NamedTuple):
 class GridProjections(Projections):
     """The same projections where the bins and atoms lie on a grid, with no table."""
 
-    def __init__(self, batch: Batch, weights: Floats, layout: Layout, blur: float) -> None:
+    def __init__(self, batch: Batch, weights: Floats, layout: GridCells, blur: float) -> None:
         # An empty table stands in for the costs, so that the base class keeps only the books.
         super().__init__(layout.fields(batch), weights, np.zeros((0, len(layout.atoms))), blur)
         self.layout = layout
@@ -64,9 +64,9 @@ class GridProjections(Projections):
         self.masses = masses / masses.sum()
 
 
-def draft_masses(
+def surrogate_masses(
     batch: Batch, weights: Floats, cost: Cost, atoms: Floats, to_beat: float
-) -> Draft | None:
+) -> Surrogate | None:
     """Return an entropic barycenter of histograms, if that pays.
 
     `to_beat` is the mean transport cost to some other distribution, which sets the scale.
@@ -91,7 +91,7 @@ def draft_masses(
     masses[listed[projections.kept[heavy]]] = (
         projections.masses[heavy] / projections.masses[heavy].sum()
     )
-    return Draft(Centre(atoms, masses), projections.potentials(heavy))
+    return Surrogate(Centre(atoms, masses), projections.potentials(heavy))
 
 
 def _shortlist(batch: Batch, weights: Floats, cost: Cost, atoms: Floats, length: int) -> Ints:
@@ -112,7 +112,7 @@ def _projections(
     if not to_beat < np.inf:
         return None
     # A table that all samples share goes through BLAS, several times faster than one pair's.
-    layout = Layout.of(batch, cost, atoms) if axes_pay(cost, n_used * len(atoms) / 16) else None
+    layout = GridCells.of(batch, cost, atoms) if axes_pay(cost, n_used * len(atoms) / 16) else None
     if layout is not None and len(atoms) <= layout.size:
         fits = layout.size * len(batch) <= MAX_ENTRIES
         return GridProjections(batch, weights, layout, to_beat) if fits and to_beat > 0 else None
