@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.dummy import DummyCost
 from skbary._geometry.transform import BLOCK_ENTRIES
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.measure import Measure
@@ -37,7 +37,7 @@ def _flows(batch: Batch, cost: Cost, centre: Centre, totals: Floats | None = Non
     n_atoms = len(centre.masses)
     what = f"Transport from {n_atoms:,} atoms to each of {len(batch):,} samples"
     require_memory(_BYTES_PER_ARC * (len(batch.index) + len(batch) * n_atoms), what, _ADVICE)
-    if isinstance(cost, SpareCost) and totals is not None:
+    if isinstance(cost, DummyCost) and totals is not None:
         return solve_unbalanced(batch, totals, cost, centre, Want.FLOWS).flows
     plans = solve_pairs(batch, cost, centre, Want.FLOWS)
     if (plans.costs == np.inf).any():

@@ -11,8 +11,8 @@ import numpy as np
 from skbary._barycenter.certificate import judged
 from skbary._barycenter.settings import Solution
 from skbary._geometry.costs import Cost
+from skbary._geometry.dummy import DummyCost
 from skbary._geometry.penalty import ForbiddenMove, PenaltyCost
-from skbary._geometry.spare import SpareCost
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Status
 from skbary._solvers.problem import Problem
@@ -37,8 +37,8 @@ def avoid_forbidden_moves(
 ) -> Solution:
     """Return the barycenter, given ``solve(cost, tol)`` for finite costs."""
     batch, _, cost = problem
-    if isinstance(cost, SpareCost):  # Above twice the price, it is cheaper to match nothing.
-        return solve(SpareCost(PenaltyCost(cost.base, 3 * cost.price), cost.price), tol)
+    if isinstance(cost, DummyCost):  # Above twice the price, it is cheaper to match nothing.
+        return solve(DummyCost(PenaltyCost(cost.base, 3 * cost.price), cost.price), tol)
     try:
         found, largest = solve(PenaltyCost(cost), tol), np.inf  # Most callables forbid nothing.
     except ForbiddenMove:

@@ -18,9 +18,9 @@ from skbary._barycenter.start import guess_from_coarser, start_from_coarser
 from skbary._barycenter.support import SupportPlan, starting_atoms
 from skbary._geometry.cityblock import Cells, cityblock_cells
 from skbary._geometry.costs import Cost
+from skbary._geometry.dummy import DummyCost
 from skbary._geometry.metrics import MatrixCost
 from skbary._geometry.pyramid import halving_of
-from skbary._geometry.spare import SpareCost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats
 from skbary._native.threads import serial_blas
@@ -111,7 +111,7 @@ def _holds_a_plan(problem: Problem, support: SupportPlan, settings: Settings) ->
     """Tell whether a pair is given a free atom for each arc that its optimal plan may have."""
     batch, unplaced = problem.batch, support.free and support.fixed is None
     enough = (support.n_atoms or 0) >= len(batch.index) - len(batch) + 1
-    balanced = not isinstance(problem.cost, SpareCost)
+    balanced = not isinstance(problem.cost, DummyCost)
     return unplaced and enough and balanced and has_one_plan(len(batch), settings.solver)
 
 

@@ -7,9 +7,9 @@ hard (McCann's interpolation). Under the distance itself, the heavier input is a
 import numpy as np
 
 from skbary._barycenter.certificate import judged
-from skbary._barycenter.free.spares import are_real
+from skbary._barycenter.free.dummies import are_real
 from skbary._barycenter.settings import Solution
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.dummy import DummyCost
 from skbary._measures.batch import Centre
 from skbary._measures.canonical import distinct_rows
 from skbary._parallel.monitor import Monitor, Status
@@ -27,13 +27,13 @@ def pair_barycenter(problem: Problem, tol: float, monitor: Monitor, n_atoms: int
         Centre(*batch.sample(heavy)),
         (weights[heavy], weights[light] * (len(batch) - 1)),
     )
-    base, power = cost.base if isinstance(cost, SpareCost) else cost, cost.exponent
+    base, power = cost.base if isinstance(cost, DummyCost) else cost, cost.exponent
     odds = (pulls[1] / pulls[0]) ** (1 / (power - 1)) if power > 1 else 0.0
     way = odds / (1 + odds)
     share = pulls[0] * way**power + pulls[1] * (1 - way) ** power
-    if isinstance(cost, SpareCost) and way:
+    if isinstance(cost, DummyCost) and way:
         # Meeting on the way makes a move cheaper, and leaves the price as it is.
-        cost = SpareCost(base, cost.price * pulls[1] / share)
+        cost = DummyCost(base, cost.price * pulls[1] / share)
     plans = solve_pairs(batch.take([light]), cost, centre, Want.PROOF, tol=tol / 2, monitor=monitor)
     atoms, masses = centre
     if way:
@@ -42,7 +42,7 @@ def pair_barycenter(problem: Problem, tol: float, monitor: Monitor, n_atoms: int
         # Unmatched mass stays where the heavier input has it.
         moves = are_real(cost, atoms) & are_real(cost, ends)
         atoms[moves] = cost.geodesic(atoms[moves], ends[moves], way)
-    firsts, ranks = distinct_rows(atoms[:, ::-1])  # By the last coordinate, so a spare comes last.
+    firsts, ranks = distinct_rows(atoms[:, ::-1])  # By the last coordinate, so a dummy comes last.
     masses = np.bincount(ranks, masses).astype(np.float64)
     n_idle = max(n_atoms - len(masses), 0)
     firsts, masses = np.pad(firsts, (0, n_idle), "edge"), np.pad(masses, (0, n_idle))

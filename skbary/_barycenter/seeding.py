@@ -149,9 +149,9 @@ def _pooled(
 
 def _repeated(points: Floats, masses: Floats, n_atoms: int) -> Floats:
     """Add repeats at evenly spaced quantiles of the mass, so that heavy points get the most."""
-    n_spare = n_atoms - len(points)
-    spare = _quantiles(masses, (np.arange(n_spare) + 0.5) / max(n_spare, 1))
-    return np.concatenate([points, points[spare]])
+    n_dummy = n_atoms - len(points)
+    dummy = _quantiles(masses, (np.arange(n_dummy) + 0.5) / max(n_dummy, 1))
+    return np.concatenate([points, points[dummy]])
 
 
 def _quantiles(masses: Floats, levels: Any) -> Ints:

@@ -6,7 +6,7 @@ from skbary._barycenter.loop import Loop
 from skbary._barycenter.settings import Guess
 from skbary._geometry.grid import Grid
 from skbary._geometry.norms import NormCost
-from skbary._geometry.pyramid import Halving, SpareHalving, halving_of
+from skbary._geometry.pyramid import DummyHalving, Halving, halving_of
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
@@ -34,8 +34,8 @@ def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halvi
     finest grid that was reached are scored in it instead, or even masses if none was.
     """
     monitor = loop.monitor.within(_TIME_SHARE * loop.monitor.left)
-    policy, spares = loop.settings.stepping, isinstance(halving, SpareHalving)
-    restarts = policy.spare_restarts if spares else (policy.coarse_restarts,)
+    policy, dummies = loop.settings.stepping, isinstance(halving, DummyHalving)
+    restarts = policy.dummy_restarts if dummies else (policy.coarse_restarts,)
     (problem, atoms, *_), masses = loop.program, None
     layout = GridCells.of(problem.batch, problem.cost, atoms)
     if layout is not None and layout.size <= _ENTROPIC_CELLS and layout.cost.power == 2:

@@ -6,8 +6,8 @@ import numpy as np
 
 from skbary._barycenter.seeding import kmeans_atoms, medoid_atoms
 from skbary._geometry.costs import Cost
+from skbary._geometry.dummy import DummyCost, add_dummy
 from skbary._geometry.norms import NORMS, NormCost
-from skbary._geometry.spare import SpareCost, add_spare
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.numbers import as_points
 from skbary._native.arrays import Floats
@@ -39,9 +39,9 @@ class SupportPlan(NamedTuple):
     def on(cls, atoms: Floats, free: bool = False) -> "SupportPlan":
         return cls(atoms, len(atoms), free, on_bins=False)
 
-    def with_spare(self) -> "SupportPlan":
+    def with_dummy(self) -> "SupportPlan":
         """Return the plan for a problem in which the last atom holds what is unmatched."""
-        fixed = None if self.fixed is None else add_spare(self.fixed)
+        fixed = None if self.fixed is None else add_dummy(self.fixed)
         return self._replace(fixed=fixed, n_atoms=self.n_atoms and self.n_atoms + 1)
 
 
@@ -155,14 +155,14 @@ def starting_atoms(
     (batch, weights, cost), n_atoms = problem, plan.n_atoms
     if plan.fixed is not None or n_atoms is None:
         return plan.fixed
-    if isinstance(cost, SpareCost):
+    if isinstance(cost, DummyCost):
         masses = batch.pooled_masses(weights) * (batch.pool[:, -1] == 0)
         points, masses = Centre(
             batch.pool[:, :-1], masses if masses.any() else masses + 1
         ).trimmed()
         real = Problem(Batch.of_clouds([points], [masses / masses.sum()]), np.ones(1), cost.base)
         atoms = starting_atoms(plan._replace(n_atoms=n_atoms - 1), real, seed, monitor)
-        return None if atoms is None else add_spare(atoms)
+        return None if atoms is None else add_dummy(atoms)
     if plan.any_start:
         return np.zeros((n_atoms, 1))
     if plan.medoids:

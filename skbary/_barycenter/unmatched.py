@@ -1,4 +1,4 @@
-"""Barycenters of samples with unequal totals: the balanced problem, with spares.
+"""Barycenters of samples with unequal totals: the balanced problem, with dummies.
 
 Masses and bounds go in and come out in the samples' own units of mass.
 """
@@ -13,7 +13,7 @@ from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Settings, Solution
 from skbary._barycenter.support import SupportPlan
 from skbary._geometry.costs import Cost
-from skbary._geometry.spare import SpareCost, capacity_for, with_spares, without_spare
+from skbary._geometry.dummy import DummyCost, capacity_for, with_dummies, without_dummy
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._measures.numbers import normalised
@@ -51,7 +51,7 @@ def unmatched_barycenter(
     # Under costs that are not negative, an atom's mass pays only if most samples match it.
     most = min(totals.sum(), 2 * float(weights @ totals) if cost.nonnegative else math.inf)
     capacity, n_records = capacity_for(totals.max(), most), len(monitor.history)
-    padded, merged, _ = merge_duplicates(with_spares(batch, totals, capacity)[0], weights)
+    padded, merged, _ = merge_duplicates(with_dummies(batch, totals, capacity)[0], weights)
     own_price, n_iter = price, 0
     if support.n_atoms is not None:
         atoms = batch.points if support.fixed is None else support.fixed
@@ -59,10 +59,10 @@ def unmatched_barycenter(
         own_price = largest if price > _HUGE * largest else price
     while True:
         monitor.unit = capacity
-        balanced = Problem(padded, normalised(merged), SpareCost(cost, own_price))
-        found = find_barycenter(balanced, support.with_spare(), settings, monitor)
+        balanced = Problem(padded, normalised(merged), DummyCost(cost, own_price))
+        found = find_barycenter(balanced, support.with_dummy(), settings, monitor)
         monitor.unit, n_iter = 1.0, n_iter + found.n_iter
-        found = _without_spare(found, capacity)._replace(n_iter=n_iter)
+        found = _without_dummy(found, capacity)._replace(n_iter=n_iter)
         if own_price == price:
             return found
         monitor.retract(n_records)
@@ -76,9 +76,9 @@ def _some(points: Floats) -> Floats:
     return points[:: -(-len(points) // _SAMPLED_POINTS)]
 
 
-def _without_spare(solution: Solution, capacity: float) -> Solution:
+def _without_dummy(solution: Solution, capacity: float) -> Solution:
     return solution._replace(
-        **without_spare(solution.centre, capacity)._asdict(),
+        **without_dummy(solution.centre, capacity)._asdict(),
         objective=capacity * solution.objective,
         lower_bound=capacity * solution.lower_bound,
     )
@@ -94,7 +94,7 @@ def _at_real_price(
     low, high = (totals[order[shares[:-1].searchsorted(0.5, side)]] for side in ("left", "right"))
     least, total = float(weights @ np.abs(totals - low)), found.masses.sum()
     masses = found.masses * (np.clip(total, low, high) / total if total else 0.0)
-    pairs = batch, totals, SpareCost(cost, price), Centre(found.atoms, masses)
+    pairs = batch, totals, DummyCost(cost, price), Centre(found.atoms, masses)
     upper = float(weights @ solve_unbalanced(*pairs, Want.COSTS, monitor=monitor.extended()).costs)
     lower = found.lower_bound + (price - own_price) * least
     noise = found.objective - found.lower_bound if found.gap == 0 else 0.0

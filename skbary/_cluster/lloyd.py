@@ -122,7 +122,7 @@ class _Clustering:
         return np.bincount(self.assignment.labels, minlength=len(self.centres))
 
     def fill_empty_clusters(self) -> None:
-        """Give each empty cluster the costliest sample that another cluster can spare.
+        """Give each empty cluster the costliest sample that another cluster can movable.
 
         The sample brings a copy of its centre along, so the inertia stays as it is.
         """
@@ -130,10 +130,10 @@ class _Clustering:
         sizes = self.sizes()
         self.refilled = set()
         for label in np.flatnonzero(sizes == 0).tolist():
-            spare = np.flatnonzero(sizes[labels] > 1)
-            if len(spare) == 0:
+            movable = np.flatnonzero(sizes[labels] > 1)
+            if len(movable) == 0:
                 return
-            sample = spare[np.argmax(self.weights[spare] * costs[spare])]
+            sample = movable[np.argmax(self.weights[movable] * costs[movable])]
             donor, labels[sample] = labels[sample], label
             sizes[donor] -= 1
             self._copy_centre(donor, label)
@@ -166,7 +166,7 @@ class _Clustering:
                 self.centres[label], costs[own] = update.centre, update.costs
                 lower[label] = lower[label] - update.drift if update.drift < np.inf else -np.inf
         for label in np.flatnonzero(sizes == 0).tolist():
-            # There are more clusters than samples, and even a spare centre must keep to the plan.
+            # There are more clusters than samples, and even an idle centre must keep to the plan.
             self.shortfalls[label] = None
             if not rule.allows(self.centres[label]):
                 self._copy_centre(labels[0], label)

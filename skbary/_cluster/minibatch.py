@@ -58,7 +58,7 @@ def plan_batches(
     plan = plan_support(*problem, support, n_support, free, closed_form=False)
     if plan.fixed is None and not padding.pads and problem.cost.on_line(problem.batch):
         return plan_support(*problem, "kmeans", plan.n_atoms, plan.free, closed_form=True)
-    return plan.with_spare() if padding.pads else plan
+    return plan.with_dummy() if padding.pads else plan
 
 
 def batch_rule(plan: SupportPlan, seed: int, clock: Monitor) -> UpdateRule:

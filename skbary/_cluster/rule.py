@@ -8,7 +8,7 @@ import numpy as np
 from skbary._barycenter.partitions import USUAL_COUNT
 from skbary._barycenter.settings import Settings
 from skbary._barycenter.support import SupportPlan
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.dummy import DummyCost
 from skbary._measures.batch import Centre
 from skbary._parallel.monitor import Monitor
 from skbary._search.collection import Collection
@@ -54,8 +54,8 @@ class UpdateRule(NamedTuple):
             or collection.cost.on_line(collection.batch)
         ):
             return False
-        # A spare's mass would outweigh a blurry centre's own.
-        on_bins = collection.batch.on_bins and not isinstance(collection.cost, SpareCost)
+        # A dummy's mass would outweigh a blurry centre's own.
+        on_bins = collection.batch.on_bins and not isinstance(collection.cost, DummyCost)
         return self.plan.free or (self.plan.fixed is not None and on_bins)
 
     def member_work(self, collection: Collection) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from skbary._barycenter.free.descent import descend
-from skbary._barycenter.free.spares import even_masses
+from skbary._barycenter.free.dummies import even_masses
 from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Solution, Start
 from skbary._barycenter.support import starting_atoms
@@ -99,7 +99,7 @@ class Cluster(NamedTuple):
             assert atoms is not None
             start = Centre(atoms, even_masses(Problem(*self), atoms))
         if start is None or not start.masses.all():
-            return None  # Only the full search finds a use for spare atoms.
+            return None  # Only the full search finds a use for unused atoms.
         return descend(*self, start)
 
     def surrogate_fixed(self, rule: UpdateRule, to_beat: float) -> Surrogate | None:

@@ -30,8 +30,8 @@ from skbary._estimators.validation import (
     n_threads,
 )
 from skbary._geometry.costs import Cost
+from skbary._geometry.dummy import DummyCost
 from skbary._geometry.metrics import cost_for
-from skbary._geometry.spare import SpareCost
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._measures.measure import Measure
@@ -437,7 +437,7 @@ class BarycenterEstimator(
         return Comparison(reading.batch, reading.totals, self._priced(cost), centre)
 
     def _priced(self, cost: Cost) -> Cost:
-        return cost if self._price is None else SpareCost(cost, self._price)
+        return cost if self._price is None else DummyCost(cost, self._price)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "solver_" in state:  # An older release kept only the last method's name.

@@ -204,7 +204,7 @@ class WassersteinKMeans(CentreEstimator):
             )
 
             collection = Collection.of(distinct, padding.cost, merged, skips=self._skips)
-            run = self._best_run(collection, plan.with_spare() if padding.pads else plan, training)
+            run = self._best_run(collection, plan.with_dummy() if padding.pads else plan, training)
             self._publish(run.centres, plan, training)
             self.inertia_, self.n_iter_ = padding.capacity * run.inertia, run.n_iter
             self.labels_ = np.empty(len(batch), dtype=np.int32)

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from skbary._estimators.validation import check_number, is_among
 from skbary._geometry.costs import Cost
+from skbary._geometry.dummy import DummyCost
 from skbary._geometry.metrics import NamedCost, as_forbidden, cost_for
 from skbary._geometry.norms import NORMS
-from skbary._geometry.spare import SpareCost
 from skbary._measures.batch import Batch
 from skbary._measures.flatten import MAX_UNIFORM_BINS
 from skbary._measures.names import Names, agreed, labels_of
@@ -120,7 +120,7 @@ def check_share(matched_share: Any, price: float | None) -> float | None:
 
 def priced(cost: Cost, price: float | None, share: float | None = None) -> Cost:
     """Return the cost under which mass may stay unmatched, at a `price` or but for a `share`."""
-    return cost if price is None and share is None else SpareCost(cost, price or 0.0, share)
+    return cost if price is None and share is None else DummyCost(cost, price or 0.0, share)
 
 
 def cost_between(source: Batch, target: Batch, names: tuple[str, str], metric: Any) -> Cost:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from skbary._geometry.costs import Cost
+from skbary._geometry.dummy import DummyCost, add_dummy
 from skbary._geometry.grid import Grid, GridCost
-from skbary._geometry.spare import SpareCost, add_spare
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints, offsets_of
 
@@ -70,13 +70,13 @@ class Halving:
         return cells
 
 
-class SpareHalving(Halving):
-    """The same with a spare, which is the last point of the coarse grid too."""
+class DummyHalving(Halving):
+    """The same with a dummy, which is the last point of the coarse grid too."""
 
     def __init__(self, cost: GridCost, price: float) -> None:
         super().__init__(cost, cost.grid)
         self._price = price
-        self.cost, self.points = SpareCost(self.cost, price), add_spare(self.points)
+        self.cost, self.points = DummyCost(self.cost, price), add_dummy(self.points)
 
     def parents(self, points: Floats) -> Ints:
         real, parents = points[:, -1] == 0, np.full(len(points), len(self.points) - 1)
@@ -86,17 +86,17 @@ class SpareHalving(Halving):
     def refine(self, values: Floats, points: Floats) -> Floats:
         real, refined = points[:, -1] == 0, values[:, -1:].repeat(len(points), axis=1)
         refined[:, real] = super().refine(values[:, :-1], points[real, :-1])
-        # Splines overshoot, and no potential is worth more than the price above the spare's.
+        # Splines overshoot, and no potential is worth more than the price above the dummy's.
         return np.minimum(refined, values[:, -1:] + self._price)
 
 
 def halving_of(cost: Cost, atoms: Floats) -> Halving | None:
     """Return the way to a coarser grid, if the cost has a grid and the atoms lie on it."""
     base, real = cost, atoms
-    if isinstance(cost, SpareCost):
+    if isinstance(cost, DummyCost):
         base, real = cost.base, atoms[atoms[:, -1] == 0, :-1]
     if not isinstance(base, GridCost) or base.grid.cells(real) is None:
         return None
     return (
-        SpareHalving(base, cost.price) if isinstance(cost, SpareCost) else Halving(base, base.grid)
+        DummyHalving(base, cost.price) if isinstance(cost, DummyCost) else Halving(base, base.grid)
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skbary._geometry.costs import Cost, numbers_of
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.dummy import DummyCost
 from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, Strip, TableTransform
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints, aligned_zeros, padded
@@ -43,7 +43,7 @@ class TabledCost(Cost):
 
 def tabled(cost: Cost, points: Floats, atoms: Floats) -> tuple[Cost, Floats, Floats]:
     """Compute all costs. Return the cost that looks them up, and its points and atoms."""
-    if isinstance(cost, SpareCost):  # The solvers must still see the spares.
+    if isinstance(cost, DummyCost):  # The solvers must still see the dummies.
         sides = [(x[:, -1] == 0, x) for x in (points, atoms)]
         base = tabled(cost.base, *(x[real, :-1] for real, x in sides))[0]
         points, atoms = (np.c_[real.cumsum() - 1.0, ~real] for real, _ in sides)

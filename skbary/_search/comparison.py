@@ -7,7 +7,7 @@ import numpy as np
 
 from skbary._barycenter.embedding import embed, require_embedding_memory
 from skbary._geometry.costs import Cost
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.dummy import DummyCost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import start_workers, task_monitor
@@ -18,7 +18,7 @@ from skbary._transport.unbalanced import solve_unbalanced
 
 
 class Comparison(NamedTuple):
-    """Samples and a barycenter. Under a `SpareCost`, the samples' `totals` count."""
+    """Samples and a barycenter. Under a `DummyCost`, the samples' `totals` count."""
 
     batch: Batch
     totals: Floats
@@ -48,7 +48,7 @@ def _costs(comparison: Comparison, samples: Ints) -> Floats:
         comparison.totals[samples],
         task_monitor(),
     )
-    if isinstance(cost, SpareCost):
+    if isinstance(cost, DummyCost):
         return solve_unbalanced(batch, totals, cost, centre, Want.COSTS, monitor=monitor).costs
     return solve_pairs(batch, cost, centre, Want.COSTS, monitor=monitor).costs
 

@@ -18,7 +18,7 @@ from skbary._transport.result import Plans
 MARGIN = 1e-8
 
 #: Arcs in a pair below which the simplex is as quick as a dual bound, and the same in many
-#: dimensions, where a bound also spares the pair its exact table.
+#: dimensions, where a bound also saves the pair its exact table.
 DUAL_ARCS, FLOOR_ARCS = 2000, 300
 
 #: Arcs in a pair from which a bound's potentials save the simplex more time than they take.

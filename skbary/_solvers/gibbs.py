@@ -76,7 +76,7 @@ class _AxisKernels(NamedTuple):
 
     entries: Floats
     shape: Ints
-    spare: Floats
+    between: Floats
 
 
 class GridGibbs:
@@ -109,7 +109,7 @@ class GridGibbs:
 @helper
 def _apply(factors: _AxisKernels, field: Floats, out: Floats) -> None:
     """``out = K field``, which uses `field` up."""
-    source, target, start, inner = field, factors.spare, 0, len(field)
+    source, target, start, inner = field, factors.between, 0, len(field)
     for n in factors.shape:
         matrix, inner = (factors.entries, start, n), inner // n
         if inner == 1:

@@ -7,7 +7,7 @@ import numpy as np
 
 from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.dummy import DummyCost
 from skbary._geometry.transform import BLOCK_ENTRIES
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
@@ -25,7 +25,7 @@ def couple(cost: Cost, source: Centre, target: Centre, **options: Any) -> Plans:
     if not (len(atoms) and len(rows)):
         return _unmatched(cost, source, target)
     centre, points = Centre(_chosen(source, atoms), source.masses[atoms]), _chosen(target, rows)
-    if isinstance(cost, SpareCost):
+    if isinstance(cost, DummyCost):
         total = target.masses.sum(keepdims=True)
         sample = Batch.of_clouds([points], [target.masses[rows] / total])
         plans = solve_unbalanced(sample, total, cost, centre, Want.PROOF, **options)
@@ -49,7 +49,7 @@ def _chosen(side: Centre, places: Ints) -> Floats:
 
 def _unmatched(cost: Cost, source: Centre, target: Centre) -> Plans:
     """Return the plan where one side has no mass, so that all of the other pays the price."""
-    assert isinstance(cost, SpareCost)
+    assert isinstance(cost, DummyCost)
     f, g = (
         np.full(len(s.masses), cost.price if s.masses.any() else -cost.price)
         for s in (source, target)
@@ -61,7 +61,7 @@ def _unmatched(cost: Cost, source: Centre, target: Centre) -> Plans:
 def _price_empty_bins(cost: Cost, source: Centre, target: Centre, f: Floats, g: Floats) -> None:
     """Give the points without mass feasible potentials: the highest, if those are soon found."""
     base, price = (
-        (cost.base, cost.price or np.inf) if isinstance(cost, SpareCost) else (cost, np.inf)
+        (cost.base, cost.price or np.inf) if isinstance(cost, DummyCost) else (cost, np.inf)
     )
     in_f, in_g = source.masses > 0, target.masses > 0
     f[~in_f], g[~in_g] = -g[in_g].max(initial=0.0), -f[in_f].max(initial=0.0)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skbary._geometry.costs import Cost
-from skbary._geometry.spare import SpareCost, with_spare, with_spares, without_spare
+from skbary._geometry.dummy import DummyCost, with_dummies, with_dummy, without_dummy
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats
 from skbary._transport.result import Plans, Want, joined
@@ -27,26 +27,26 @@ class Padding(NamedTuple):
     @classmethod
     def of(cls, cost: Cost, first: float, second: float) -> "Padding":
         """Make room for the largest totals of two sides."""
-        return cls(cost, cost.capacity(first, second) if isinstance(cost, SpareCost) else 1.0)
+        return cls(cost, cost.capacity(first, second) if isinstance(cost, DummyCost) else 1.0)
 
     @property
     def pads(self) -> bool:
-        return isinstance(self.cost, SpareCost)
+        return isinstance(self.cost, DummyCost)
 
     def batch(self, batch: Batch, totals: Floats) -> Batch:
-        if isinstance(self.cost, SpareCost) and self.cost.share is not None:
+        if isinstance(self.cost, DummyCost) and self.cost.share is not None:
             totals = np.ones(len(batch))
-        return with_spares(batch, totals, self.capacity)[0] if self.pads else batch
+        return with_dummies(batch, totals, self.capacity)[0] if self.pads else batch
 
     def centre(self, centre: Centre) -> Centre:
-        return with_spare(centre, self.capacity) if self.pads else centre
+        return with_dummy(centre, self.capacity) if self.pads else centre
 
     def stripped(self, centre: Centre) -> Centre:
-        return without_spare(centre, self.capacity) if self.pads else centre
+        return without_dummy(centre, self.capacity) if self.pads else centre
 
 
 def solve_unbalanced(
-    batch: Batch, totals: Floats, cost: SpareCost, centre: Centre, want: Want, **options: Any
+    batch: Batch, totals: Floats, cost: DummyCost, centre: Centre, want: Want, **options: Any
 ) -> Plans:
     """Transport a centre of any total to samples with these `totals`. See `solve_pairs`.
 
@@ -60,13 +60,13 @@ def solve_unbalanced(
 
 
 def _solve(
-    batch: Batch, totals: Floats, cost: SpareCost, centre: Centre, want: Want, options: Any
+    batch: Batch, totals: Floats, cost: DummyCost, centre: Centre, want: Want, options: Any
 ) -> Plans:
     capacity = cost.capacity(totals.max(), centre.masses.sum())
     if (report := options.get("report")) is not None:
         options = options | {"report": lambda *figures: report(*capacity * np.array(figures))}
-    padded, old_rows = with_spares(batch, totals, capacity)
-    plans = solve_pairs(padded, cost, with_spare(centre, capacity), want, **options)
+    padded, old_rows = with_dummies(batch, totals, capacity)
+    plans = solve_pairs(padded, cost, with_dummy(centre, capacity), want, **options)
     flows = plans.flows._replace(rows=old_rows[plans.flows.rows])
     flows = flows.select((flows.rows >= 0) & (flows.atoms < len(centre.masses)))
     plans = plans._replace(

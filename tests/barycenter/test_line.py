@@ -95,7 +95,7 @@ def test_huge_unused_costs(far):
 
 
 @pytest.mark.parametrize("metric", METRICS)
-def test_copies_give_the_input_exactly_and_spare_atoms_no_mass(metric):
+def test_copies_give_the_input_exactly_and_dummy_atoms_no_mass(metric):
     found = solve([([0.1, 10.3], [0.9, 0.1])] * 3, range(4), metric=metric, free=True)
     assert found.objective == 0
     assert found.atoms[:2, 0].tolist() == [0.1, 10.3]

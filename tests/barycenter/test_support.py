@@ -77,7 +77,7 @@ def test_kmeans_atoms_are_weighted_means_and_exact_on_lone_points():
     assert atoms[1] == 1e16
 
 
-def test_spare_atoms_repeat_the_heavy_points():
+def test_dummy_atoms_repeat_the_heavy_points():
     batch = read([([0, 10], [3, 1])] * 2).batch
     assert sorted(kmeans_atoms(batch, np.full(2, 0.5), 6, seed=0)[:, 0]) == [0, 0, 0, 0, 10, 10]
 

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from skbary import grid
+from skbary._geometry.dummy import DummyCost, DummyTransform, add_dummy, with_dummies
 from skbary._geometry.grid import GridCost
 from skbary._geometry.metrics import cost_for
 from skbary._geometry.separable import GridTransform
-from skbary._geometry.spare import SpareCost, SpareTransform, add_spare, with_spares
 from skbary._geometry.transform import SearchTransform
 from skbary._measures.reading import read
 
@@ -113,12 +113,12 @@ def test_a_table_in_many_dimensions_loses_no_digits(shift, metric):
 
 @pytest.mark.parametrize("count", [0, 1, 4])
 @pytest.mark.parametrize("form", ["grid", "clouds"])
-def test_spares_are_priced_beside_the_base_cost(form, count):
+def test_dummies_are_priced_beside_the_base_cost(form, count):
     rng, bins = np.random.default_rng(4), grid(14, 15).astype(float)
     batch = histograms(rng, bins) if form == "grid" else read([bins[:9], bins[9:], bins[:1]]).batch
-    batch, rows = with_spares(batch, np.array([2.0, 0.0, 0.5]), 4.0)
+    batch, rows = with_dummies(batch, np.array([2.0, 0.0, 0.5]), 4.0)
     assert batch.sizes[1] == 1
     assert (rows[batch.offsets[1:] - 1] == -1).all()
     assert_allclose(batch.masses[rows < 0], [0.5, 1, 0.875])
-    cost = SpareCost(cost_for("sqeuclidean", bins), 7.0)
-    assert isinstance(check_transform(cost, batch, add_spare(bins), rng, count), SpareTransform)
+    cost = DummyCost(cost_for("sqeuclidean", bins), 7.0)
+    assert isinstance(check_transform(cost, batch, add_dummy(bins), rng, count), DummyTransform)

@@ -39,7 +39,7 @@ def blurred(p, costs):
     return p.power * p.blur * (largest(costs) ** (1 / p.power) + p.blur) ** (p.power - 1)
 
 
-def _with_spares(costs, price):
+def _with_dummies(costs, price):
     """Add a last row and column, which take what is unmatched."""
     costs = np.pad(costs, (0, 1), constant_values=price)
     costs[-1, -1] = 0.0
@@ -67,10 +67,10 @@ def pair_cost(p, centre, sample):
         return Exact(cost, ACCURACY * cost)
     costs, total = p.costs(x, y), 1.0
     if p.price is not None:
-        costs, total = _with_spares(costs, p.price), a.sum() + b.sum()
+        costs, total = _with_dummies(costs, p.price), a.sum() + b.sum()
         a, b = np.append(a, b.sum()), np.append(b, a.sum())
     if p.share is not None:
-        costs, total = _with_spares(costs, 0.0), 2 - p.share
+        costs, total = _with_dummies(costs, 0.0), 2 - p.share
         costs[-1, -1] = np.inf
         a, b = (np.append(masses / masses.sum(), 1 - p.share) for masses in (a, b))
     cost = total * _transport(a / a.sum(), b / b.sum(), costs)
@@ -104,7 +104,7 @@ def best_masses(p, atoms):
     for weight, x, a in counted:
         costs = p.costs(atoms, x)
         if p.price is not None:
-            costs, a = _with_spares(costs, p.price), np.append(a, capacity - a.sum())
+            costs, a = _with_dummies(costs, p.price), np.append(a, capacity - a.sum())
         tables.append(weight * costs)
         supplies.append(a / a.sum())
     n_tuples, n_arcs = math.prod(map(len, supplies)), sum(table.size for table in tables)

@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 
 from skbary._barycenter.certificate import Certificate
+from skbary._barycenter.free.dummies import base_of
 from skbary._barycenter.free.moves import move_interior
 from skbary._barycenter.free.policy import Searching
-from skbary._barycenter.free.spares import base_of
 from skbary._barycenter.settings import Settings
 from skbary._native.arrays import EPS, Floats
 from skbary._parallel.monitor import Monitor

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbary._barycenter.free.dummies import are_real
 from skbary._barycenter.free.moves import Served, move
-from skbary._barycenter.free.spares import are_real
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
@@ -101,7 +101,7 @@ class Level:
         real = are_real(self.cost, old.atoms)
         kept = (old.masses > 0) | ~real
         kept[0] |= not (kept & real).any()  # One real atom stays, for the idle ones to repeat.
-        # The first column sorts a spare atom to the end.
+        # The first column sorts a dummy atom to the end.
         _, firsts, ranks = np.unique(np.c_[~real, old.atoms][kept], True, True, axis=0)
         heirs = np.full(len(kept), -1)
         heirs[kept] = ranks.ravel()

@@ -1,4 +1,4 @@
-"""Putting spare atoms where the last LP's potentials say that mass is wanted.
+"""Putting dummy atoms where the last LP's potentials say that mass is wanted.
 
 A point ``x`` would lower the objective if its reduced cost ``Σ_t min_j (C_t[j, x] − g_t[j])`` is
 below that of the atoms in use. Such points are sought from many starts, by alternating between the
@@ -7,8 +7,8 @@ rows that attain the minima and the best point for those rows.
 
 import numpy as np
 
+from skbary._barycenter.free.dummies import are_real, base_of
 from skbary._barycenter.free.moves import Served, move
-from skbary._barycenter.free.spares import are_real, base_of
 from skbary._barycenter.settings import Solution
 from skbary._geometry.arcs import Flows
 from skbary._native.arrays import Floats

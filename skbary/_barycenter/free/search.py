@@ -8,11 +8,11 @@ import numpy as np
 
 from skbary._barycenter.certificate import Certificate, judged
 from skbary._barycenter.free.annealing import Annealing
+from skbary._barycenter.free.dummies import are_real
 from skbary._barycenter.free.large import LargeSearch
 from skbary._barycenter.free.level import Candidate, Level, potentials_of
 from skbary._barycenter.free.policy import POLICY, Searching
 from skbary._barycenter.free.pricing import wanted_atoms
-from skbary._barycenter.free.spares import are_real
 from skbary._barycenter.free.splitting import split
 from skbary._barycenter.free.start import start
 from skbary._barycenter.settings import Guess, Settings, Solution
@@ -133,14 +133,14 @@ class AtomSearch:
             best, glided = self._improve(solution, verdict, n_atoms, rng), False
             if self.monitor.expired and best.cost >= solution.objective * (1 - tol):
                 break
-            spare, new = max(n_atoms - len(best.atoms), 0), new[:0]
+            n_unused, new = max(n_atoms - len(best.atoms), 0), new[:0]
             if best.cost < solution.objective * (1 - enough):
                 idle_rounds = 0
-            elif (idle_rounds := idle_rounds + 1) > policy.idle_rounds or not spare:
+            elif (idle_rounds := idle_rounds + 1) > policy.idle_rounds or not n_unused:
                 break
-            if spare and solution.n_iter and not self.monitor.expired:
+            if n_unused and solution.n_iter and not self.monitor.expired:
                 inputs = self.problem, self.level.partitions
-                new = wanted_atoms(*inputs, solution, verdict.proof, enough, rng)[:spare]
+                new = wanted_atoms(*inputs, solution, verdict.proof, enough, rng)[:n_unused]
             if idle_rounds and not len(new):
                 break
         return solution
@@ -177,14 +177,14 @@ class AtomSearch:
     def _improve(
         self, solution: Solution, verdict: Verdict, n_atoms: int, rng: np.random.Generator
     ) -> Candidate:
-        """Move the atoms that carry mass, and split some of them if others are spare."""
+        """Move the atoms that carry mass, and split some of them if others are unused."""
         level, n_moves, tol = self.level, self.policy.later_moves, self.settings.tol
         known = verdict.proof.potentials.map(_as_start, verdict.flows)
         best = level.distinct(level.score(solution.atoms, solution.masses, known))
         best = level.settle(best, n_moves, tol)
-        if (spare := n_atoms - len(best.atoms)) > 0 and not self.monitor.expired:
+        if (n_unused := n_atoms - len(best.atoms)) > 0 and not self.monitor.expired:
             served = level.served(best.plans, best.atoms)
-            found = level.score(*split(served, level.cost, best.centre, spare, rng))
+            found = level.score(*split(served, level.cost, best.centre, n_unused, rng))
             found = level.settle(found, n_moves, tol)
             if found.cost < best.cost * (1 - tol):
                 return found

@@ -1,7 +1,7 @@
 """The first barycenter of a search. Masses that are freed at once trap the atoms near the start."""
 
+from skbary._barycenter.free.dummies import even_masses, matching_all, repriced
 from skbary._barycenter.free.level import Candidate, Level
-from skbary._barycenter.free.spares import even_masses, matching_all, repriced
 from skbary._native.arrays import Floats
 from skbary._solvers.problem import Problem
 

@@ -22,7 +22,7 @@ class Point(NamedTuple):
     shares: Floats
     f: Floats
     w: Floats
-    #: Laid out as ``f`` where there are spares, and else without rows.
+    #: Laid out as ``f`` where there are dummies, and else without rows.
     leftovers: Floats
 
 

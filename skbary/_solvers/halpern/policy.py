@@ -18,8 +18,8 @@ class Stepping:
     most_steps: int = 5000
     #: The restarts on a coarser grid.
     coarse_restarts: int = 3
-    #: Those on ever coarser grids with spares, where the matched totals are cheapest to settle.
-    spare_restarts: tuple[int, ...] = (3, 8, 13)
+    #: Those on ever coarser grids with dummies, where the matched totals are cheapest to settle.
+    dummy_restarts: tuple[int, ...] = (3, 8, 13)
     #: The cost of a unit of infeasibility in spacings, until a rescoring has measured it.
     infeasibility_cost: float = 0.01
     #: The points in an input from which plans on a grid slide to the masses.

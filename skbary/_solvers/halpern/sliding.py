@@ -24,20 +24,20 @@ class Placing(NamedTuple):
     """Where the atoms lie on a grid."""
 
     shape: tuple[int, ...]
-    #: Each atom's flat position, or −1 for a spare.
+    #: Each atom's flat position, or −1 for a dummy.
     cells: Ints
 
     @classmethod
-    def of(cls, program: Program, spares: Bools) -> "Placing | None":
+    def of(cls, program: Program, dummies: Bools) -> "Placing | None":
         if (halving := halving_of(program.problem.cost, program.atoms)) is None:
             return None
-        grid, cells = halving.fine, np.full(len(spares), -1)
-        cells[~spares] = grid.cells(program.atoms[~spares, : len(grid.shape)])
+        grid, cells = halving.fine, np.full(len(dummies), -1)
+        cells[~dummies] = grid.cells(program.atoms[~dummies, : len(grid.shape)])
         return cls(grid.shape, cells)
 
 
 def slid(part: Part, iterate: Iterate, placing: Placing, w: Floats, until: Monitor) -> Iterate:
-    """Return an iterate whose plans end at the masses `w`, but for rounding and the spares."""
+    """Return an iterate whose plans end at the masses `w`, but for rounding and the dummies."""
     assert iterate.flows is not None
     (shape, cells), flows, points = placing, iterate.flows, part.batch.points
     targets = np.flatnonzero((cells >= 0) & (w > 0))

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.dummy import DummyCost
 from skbary._geometry.transform import Cheapest
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.halpern import outliers, restart
+from skbary._solvers.halpern.dummies import DummyEpoch
 from skbary._solvers.halpern.epoch import Epoch, Figures
 from skbary._solvers.halpern.forecast import Forecast
 from skbary._solvers.halpern.outliers import Outliers
 from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.halpern.restart import Iterate
 from skbary._solvers.halpern.sliding import Placing, slid
-from skbary._solvers.halpern.spares import SpareEpoch
 from skbary._solvers.halpern.stepper import Stepper
 from skbary._solvers.halpern.totals import Totals
 from skbary._solvers.problem import Part, Problem, Program
@@ -77,10 +77,10 @@ class Halpern:
         self._outliers = program.parts.map(Outliers.none)
         self._kept, self._check = np.arange(0), Check.NONE
         self._least_gap, self._idle_restarts = math.inf, 0
-        self._spares = (program.atoms[:, -1] == 1) & isinstance(program.problem.cost, SpareCost)
-        self._totals = Totals(program, self._spares) if self._spares.any() else None
+        self._dummies = (program.atoms[:, -1] == 1) & isinstance(program.problem.cost, DummyCost)
+        self._totals = Totals(program, self._dummies) if self._dummies.any() else None
         large = program.problem.batch.sizes.max() >= policy.sliding_from
-        self._placing = Placing.of(program, self._spares) if large else None
+        self._placing = Placing.of(program, self._dummies) if large else None
         self._forecast = Forecast(program, policy, self._placing)
 
     def widen(self, verdict: Verdict) -> Status:
@@ -93,7 +93,7 @@ class Halpern:
             # Their runs would also spoil the balance of the step sizes.
             bound, figures = bound + excused, figures._replace(dual_move=0.0)
         if self._adapt(figures, bound):
-            used = self._spares.copy()
+            used = self._dummies.copy()
             used[self._kept] |= figures.received > 0
             self._anchor = self._iterate.map(Iterate.rebalanced, f, imbalance, used)
             self._anchor_bound = bound
@@ -110,7 +110,7 @@ class Halpern:
         (self._run_alone if len(steppers) == 1 else self._run_coupled)(steppers, size)
         steppers.sum(Stepper.finish)
         if self._totals is not None:
-            epochs.sum(SpareEpoch.clip, epochs.sum(SpareEpoch.clipped_sum))
+            epochs.sum(DummyEpoch.clip, epochs.sum(DummyEpoch.clipped_sum))
             self._totals.observe(epochs, self._n_steps)
         self._budget -= size * self._n_steps
         self._iterate = epochs.map(methodcaller("iterate"))
@@ -135,7 +135,7 @@ class Halpern:
         assert self._figures is not None
         (_, atoms, _, parts), iterate, masses = self._program, self._iterate, self._figures.masses
         if self._totals is not None and self._check is not Check.PRICE:
-            masses = self._totals.at_median(masses, ~self._spares[self._kept])
+            masses = self._totals.at_median(masses, ~self._dummies[self._kept])
         if self._placing is not None and self._check is not Check.PRICE:
             w = np.bincount(self._kept, masses, len(atoms))
             iterate = parts.map(slid, iterate, self._placing, w, self._monitor.extended())
@@ -194,9 +194,9 @@ class Halpern:
         require_room(parts, problem, len(atoms), width)
         cheapest = parts.map(restart.cheapest_atoms, anchor, width)
         self._kept = kept = np.flatnonzero(
-            parts.sum(restart.wanted, anchor, cheapest) + self._spares
+            parts.sum(restart.wanted, anchor, cheapest) + self._dummies
         )
-        kind = SpareEpoch if self._spares.any() else Epoch
+        kind = DummyEpoch if self._dummies.any() else Epoch
         return parts.map(_laid_out, kind, anchor, self._outliers, cheapest, kept, self._sigma)
 
     def _run_alone(self, steppers: Resident[Stepper], size: int) -> None:

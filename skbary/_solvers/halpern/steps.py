@@ -51,7 +51,7 @@ class Dual(NamedTuple):
     #: ``Σ λ (ρ (2 r⁺ − r) − f)`` and ``Σ λ ρ`` over all inputs. Their ratio is ``w``.
     pull: Floats
     stiffness: Floats
-    #: See `spares`. Without any, these have no rows.
+    #: See `dummies`. Without any, these have no rows.
     leftovers: Floats
     leftover_anchor: Floats
     leftover_rates: Floats

@@ -1,8 +1,8 @@
-"""Helping the steps to find how much of each input is matched, under a `SpareCost`.
+"""Helping the steps to find how much of each input is matched, under a `DummyCost`.
 
-That is set by how far all of an input's potentials lie from its spare's. Where little is unmatched,
+That is set by how far all of an input's potentials lie from its dummy's. Where little is unmatched,
 a few arcs must drag them all along, which takes the steps very long. So a drift that persists from
-one restart to the next is hastened, by moving the spare's potential the other way.
+one restart to the next is hastened, by moving the dummy's potential the other way.
 """
 
 import math
@@ -12,8 +12,8 @@ import numpy as np
 
 from skbary._native.arrays import Bools, Floats
 from skbary._parallel.resident import Resident
+from skbary._solvers.halpern.dummies import DummyEpoch
 from skbary._solvers.halpern.restart import Iterate
-from skbary._solvers.halpern.spares import SpareEpoch
 from skbary._solvers.problem import Part, Program
 
 #: A drift persists if it keeps its direction to this cosine, and this share of its speed.
@@ -25,16 +25,16 @@ _MANY_POINTS = 100
 class Totals:
     """What the last epoch has shown of each input: its drift in a step, and what it received."""
 
-    def __init__(self, program: Program, spares: Bools) -> None:
-        self._parts, self._spares, self._gain = program.parts, spares, 1.0
+    def __init__(self, program: Program, dummies: Bools) -> None:
+        self._parts, self._dummies, self._gain = program.parts, dummies, 1.0
         self._few = program.problem.batch.sizes.max() < _MANY_POINTS
         self._earlier: Resident[Floats] | None = None
 
     def observe(self, epochs: Resident[Any], n_steps: int) -> None:
-        drifts = epochs.map(SpareEpoch.drifts, n_steps)
-        # The spare's potentials must still add up to zero.
+        drifts = epochs.map(DummyEpoch.drifts, n_steps)
+        # The dummy's potentials must still add up to zero.
         self._drifts = drifts.map(np.subtract, self._parts.sum(_product, drifts, 1.0))
-        self._received = epochs.map(SpareEpoch.totals)
+        self._received = epochs.map(DummyEpoch.totals)
 
     def hastened(self, anchor: Resident[Iterate], n_steps: int) -> Resident[Iterate]:
         """Return the anchor of an epoch of `n_steps`, with a multiple of the drift to come."""
@@ -48,7 +48,7 @@ class Totals:
             self._gain *= 2
         elif along < 0:
             self._gain = max(self._gain / 4, 1.0)
-        return anchor.map(_shifted, new, (self._gain - 1) * n_steps, self._spares)
+        return anchor.map(_shifted, new, (self._gain - 1) * n_steps, self._dummies)
 
     def at_median(self, masses: Floats, real: Bools) -> Floats:
         """Scale the `real` masses to a median of the totals received, as a miss pays the price."""
@@ -72,5 +72,5 @@ def _pull(part: Part, totals: Floats, level: float) -> float:
     return float(part.weights @ np.sign(totals - level))
 
 
-def _shifted(iterate: Iterate, drifts: Floats, n_steps: float, spares: Bools) -> Iterate:
-    return iterate._replace(f=iterate.f - np.outer(n_steps * drifts, spares))
+def _shifted(iterate: Iterate, drifts: Floats, n_steps: float, dummies: Bools) -> Iterate:
+    return iterate._replace(f=iterate.f - np.outer(n_steps * drifts, dummies))

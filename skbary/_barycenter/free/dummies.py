@@ -1,31 +1,31 @@
-"""What the search must know where mass may be left unmatched, that is, under a `SpareCost`.
+"""What the search must know where mass may be left unmatched, that is, under a `DummyCost`.
 
-The spare atom is the last, and never moves. Real atoms are moved by real points alone, so their
+The dummy atom is the last, and never moves. Real atoms are moved by real points alone, so their
 last coordinate stays zero. Under any other cost, all points and atoms are real.
 """
 
 import numpy as np
 
 from skbary._geometry.costs import Cost
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.dummy import DummyCost
 from skbary._native.arrays import Bools, Floats
 from skbary._solvers.problem import Problem
 
 
 def base_of(cost: Cost) -> Cost:
     """Return the cost between real points and real atoms."""
-    return cost.base if isinstance(cost, SpareCost) else cost
+    return cost.base if isinstance(cost, DummyCost) else cost
 
 
 def are_real(cost: Cost, points: Floats) -> Bools:
-    """Tell which points or atoms are no spares."""
-    return points[:, -1] == 0 if isinstance(cost, SpareCost) else np.ones(len(points), dtype=bool)
+    """Tell which points or atoms are no dummies."""
+    return points[:, -1] == 0 if isinstance(cost, DummyCost) else np.ones(len(points), dtype=bool)
 
 
 def even_masses(problem: Problem, atoms: Floats) -> Floats:
-    """Share out the inputs' median total among the real atoms. A spare atom takes the rest."""
+    """Share out the inputs' median total among the real atoms. A dummy atom takes the rest."""
     batch, weights, cost = problem
-    if not isinstance(cost, SpareCost):
+    if not isinstance(cost, DummyCost):
         return np.full(len(atoms), 1 / len(atoms))
     real = are_real(cost, batch.pool)[batch.index]
     totals = np.add.reduceat(batch.masses * real, batch.offsets[:-1])
@@ -37,13 +37,13 @@ def even_masses(problem: Problem, atoms: Floats) -> Floats:
 def matching_all(problem: Problem) -> Cost | None:
     """Return a cost at whose price any two real points are matched, unless that is so already."""
     batch, _, cost = problem
-    if not isinstance(cost, SpareCost):
+    if not isinstance(cost, DummyCost):
         return None
     points = batch.pool[are_real(cost, batch.pool), :-1]
     if len(points) == 0:
         return None
     diameter = float(cost.base.evaluate(points.min(axis=0)[None], points.max(axis=0)[None])[0, 0])
-    return SpareCost(cost.base, diameter) if 2 * cost.price < diameter < np.inf else None
+    return DummyCost(cost.base, diameter) if 2 * cost.price < diameter < np.inf else None
 
 
 def repriced(partition: Problem, cost: Cost) -> Problem:

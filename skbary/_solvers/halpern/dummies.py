@@ -1,36 +1,36 @@
-"""An epoch under a `SpareCost`, whose spares are joined to everything and hold most of the mass.
+"""An epoch under a `DummyCost`, whose dummies are joined to everything and hold most of the mass.
 
 No step size suits both them and the other rows. But their capacity never binds, so their
-constraints can go: the spare atom's potentials stay as they are, and what an atom takes from a
-spare row is a *leftover* with no row to sum to. It asks for ``f ≤ price + f[spare]``, the ceiling.
+constraints can go: the dummy atom's potentials stay as they are, and what an atom takes from a
+dummy row is a *leftover* with no row to sum to. It asks for ``f ≤ price + f[dummy]``, the ceiling.
 """
 
 import numpy as np
 
 from skbary._geometry.arcs import Flows
-from skbary._geometry.spare import SpareCost
+from skbary._geometry.dummy import DummyCost
 from skbary._native.arrays import Floats, Ints
 from skbary._solvers.halpern.epoch import Epoch, Figures
 from skbary._solvers.halpern.restart import Iterate, merged
 from skbary._solvers.problem import Part
 
 
-class SpareEpoch(Epoch):
-    """The spare atom must be among the `kept` ones."""
+class DummyEpoch(Epoch):
+    """The dummy atom must be among the `kept` ones."""
 
     def __init__(self, part: Part, arcs: Flows, start: Iterate, kept: Ints, sigma: float) -> None:
-        assert isinstance(part.cost, SpareCost)
+        assert isinstance(part.cost, DummyCost)
         batch, self._price = part.batch, part.cost.price
-        is_spare, self._column = batch.pool[batch.index, -1] == 1, part.atoms[kept, -1].argmax()
-        self._spare_rows, atom = np.flatnonzero(is_spare), kept[self._column]
-        to_spare = Flows(
-            np.arange(len(is_spare)), np.full(len(is_spare), atom), batch.masses * is_spare
+        is_dummy, self._column = batch.pool[batch.index, -1] == 1, part.atoms[kept, -1].argmax()
+        self._dummy_rows, atom = np.flatnonzero(is_dummy), kept[self._column]
+        to_dummy = Flows(
+            np.arange(len(is_dummy)), np.full(len(is_dummy), atom), batch.masses * is_dummy
         )
         super().__init__(
-            part, merged(arcs.select(~is_spare[arcs.rows]), to_spare), start, kept, sigma
+            part, merged(arcs.select(~is_dummy[arcs.rows]), to_dummy), start, kept, sigma
         )
 
-        rows, atoms, flows = arcs.select(is_spare[arcs.rows] & (arcs.atoms != atom))
+        rows, atoms, flows = arcs.select(is_dummy[arcs.rows] & (arcs.atoms != atom))
         leftovers = np.zeros_like(self.anchor.f)
         if start.flows is not None:  # Else each row has sent all its mass to one atom.
             leftovers[batch.owners[rows], kept.searchsorted(atoms)] = flows
@@ -49,7 +49,7 @@ class SpareEpoch(Epoch):
     def clip(self, clipped_sum: Floats) -> None:
         """Lower ``f`` to the ceiling, and draw it towards that until ``Σ λ f ≥ 0`` again.
 
-        A single potential above it would cost the bound a spare row's whole mass.
+        A single potential above it would cost the bound a dummy row's whole mass.
         """
         f, deficit = np.minimum(self.end.f, self.ceilings), np.maximum(-clipped_sum, 0.0)
         f += (self.ceilings - f) * (deficit / (self._price + deficit))
@@ -71,12 +71,12 @@ class SpareEpoch(Epoch):
     def iterate(self) -> Iterate:
         (flows, f), leftovers = super().iterate(), self.end.leftovers
         assert flows is not None
-        between_spares = flows.rows.searchsorted(self._spare_rows)
-        flows.masses[between_spares] -= np.minimum(
-            leftovers.sum(axis=1), flows.masses[between_spares]
+        between_dummies = flows.rows.searchsorted(self._dummy_rows)
+        flows.masses[between_dummies] -= np.minimum(
+            leftovers.sum(axis=1), flows.masses[between_dummies]
         )
         inputs, columns = leftovers.nonzero()
-        taken = Flows(self._spare_rows[inputs], self.kept[columns], leftovers[inputs, columns])
+        taken = Flows(self._dummy_rows[inputs], self.kept[columns], leftovers[inputs, columns])
         # The atoms that were not kept have not been clipped.
         return Iterate(merged(flows, taken), np.minimum(f, self.ceilings))
 

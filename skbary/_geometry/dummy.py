@@ -1,8 +1,8 @@
-"""Unequal totals, as a balanced problem with one spare point in each sample and one spare atom.
+"""Unequal totals, as a balanced problem with one dummy point in each sample and one dummy atom.
 
-Mass that goes to or comes from a spare is unmatched, and costs the price. Between spares it is
-free, so spares that fill both sides up to any `capacity` above the sum of the two totals leave the
-optimum as it is. Points get one more coordinate, which is 1 for a spare and 0 for the others.
+Mass that goes to or comes from a dummy is unmatched, and costs the price. Between dummies it is
+free, so dummies that fill both sides up to any `capacity` above the sum of the two totals leave the
+optimum as it is. Points get one more coordinate, which is 1 for a dummy and 0 for the others.
 """
 
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Bools, Floats, Ints, offsets_of
 
 
-def add_spare(points: Floats) -> Floats:
-    """Return points or atoms as a `SpareCost` takes them, with a spare at the end."""
+def add_dummy(points: Floats) -> Floats:
+    """Return points or atoms as a `DummyCost` takes them, with a dummy at the end."""
     marked = np.zeros((len(points) + 1, points.shape[1] + 1))
     marked[:-1, :-1], marked[-1, -1] = points, 1.0
     return marked
@@ -29,27 +29,27 @@ def capacity_for(first: float, second: float) -> float:
     return float(np.ldexp(1.0, np.frexp(1.25 * (first + second))[1]))
 
 
-def with_spare(centre: Centre, capacity: float) -> Centre:
+def with_dummy(centre: Centre, capacity: float) -> Centre:
     """Fill a centre up with a last atom, in units of `capacity`."""
     masses = np.append(centre.masses, capacity - centre.masses.sum())
-    return Centre(add_spare(centre.atoms), masses / capacity)
+    return Centre(add_dummy(centre.atoms), masses / capacity)
 
 
-def without_spare(centre: Centre, capacity: float) -> Centre:
+def without_dummy(centre: Centre, capacity: float) -> Centre:
     return Centre(np.ascontiguousarray(centre.atoms[:-1, :-1]), capacity * centre.masses[:-1])
 
 
-def with_spares(batch: Batch, totals: Floats, capacity: float) -> tuple[Batch, Ints]:
+def with_dummies(batch: Batch, totals: Floats, capacity: float) -> tuple[Batch, Ints]:
     """Give each sample its total, and a last row that fills it up, in units of `capacity`.
 
-    Also return each new row's place among the old ones, or −1 for a spare.
+    Also return each new row's place among the old ones, or −1 for a dummy.
     """
     masses = batch.masses * np.repeat(totals / capacity, batch.sizes)
     kept = np.flatnonzero(masses > 0)
     ends = kept.searchsorted(batch.offsets[1:])
     index = np.insert(batch.index[kept], ends, len(batch.pool))
     masses = np.insert(masses[kept], ends, (capacity - totals) / capacity)
-    pool, offsets = add_spare(batch.pool), np.append(0, ends + np.arange(1, len(batch) + 1))
+    pool, offsets = add_dummy(batch.pool), np.append(0, ends + np.arange(1, len(batch) + 1))
     if not batch.on_bins:
         pool, index = pool[index], np.arange(len(index))
     return Batch(pool, index, masses, offsets, batch.on_bins), np.insert(kept, ends, -1)
@@ -62,11 +62,11 @@ def _split(points: Floats) -> tuple[Bools, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class SpareCost(Cost):
-    """The `base` cost between real points, `price` to or from a spare, and 0 between spares.
+class DummyCost(Cost):
+    """The `base` cost between real points, `price` to or from a dummy, and 0 between dummies.
 
-    Where only a `share` of two distributions is matched, each spare holds the rest, and so the move
-    between the spares is forbidden.
+    Where only a `share` of two distributions is matched, each dummy holds the rest, and so the move
+    between the dummies is forbidden.
     """
 
     base: Cost
@@ -74,11 +74,11 @@ class SpareCost(Cost):
     share: float | None = None
 
     def capacity(self, first: float, second: float) -> float:
-        """Return the total to which spares fill up two measures."""
+        """Return the total to which dummies fill up two measures."""
         return capacity_for(first, second) if self.share is None else 2 - self.share
 
     @property
-    def between_spares(self) -> float:
+    def between_dummies(self) -> float:
         return 0.0 if self.share is None else np.inf
 
     @property
@@ -87,7 +87,7 @@ class SpareCost(Cost):
 
     @property
     def is_metric(self) -> bool:
-        # A move dearer than twice the price goes by the spares, and a metric stays one if cut off.
+        # A move dearer than twice the price goes by the dummies, and a metric stays one if cut off.
         return self.base.is_metric and self.share is None
 
     @property
@@ -126,14 +126,14 @@ class SpareCost(Cost):
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         (rows, x), (columns, y) = _split(points), _split(atoms)
-        costs = np.where(rows[:, None] | columns, self.price, self.between_spares)
+        costs = np.where(rows[:, None] | columns, self.price, self.between_dummies)
         if len(x) and len(y):
             costs[np.outer(rows, columns)] = self.base.table(x, y).ravel()
         return np.asarray(costs)
 
     def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:
         from_real, to_real = (points[:, -1] == 0)[rows], (atoms[:, -1] == 0)[columns]
-        costs = np.where(from_real | to_real, self.price, self.between_spares)
+        costs = np.where(from_real | to_real, self.price, self.between_dummies)
         if len(real := np.flatnonzero(from_real & to_real)):
             (in_x, x), (in_y, y) = _split(points), _split(atoms)
             j, i = (in_x.cumsum() - 1)[rows[real]], (in_y.cumsum() - 1)[columns[real]]
@@ -143,26 +143,26 @@ class SpareCost(Cost):
     def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
         if batch.pool[batch.index, -1].all() or atoms[:, -1].all():
             return super().c_transform(batch, atoms)
-        return SpareTransform(self, batch, atoms)
+        return DummyTransform(self, batch, atoms)
 
     def coarsen(self, points: Floats, masses: Floats) -> Groups:
         real, x = _split(points)
-        groups, spares = self.base.coarsen(x, masses[real]), np.flatnonzero(~real)
+        groups, dummies = self.base.coarsen(x, masses[real]), np.flatnonzero(~real)
         return Groups(
-            np.concatenate([add_spare(groups.points)[:-1], points[spares]]),
-            np.append(groups.masses, masses[spares]),
-            np.append(np.flatnonzero(real)[groups.order], spares),
-            np.append(groups.offsets, len(x) + 1 + np.arange(len(spares))),
+            np.concatenate([add_dummy(groups.points)[:-1], points[dummies]]),
+            np.append(groups.masses, masses[dummies]),
+            np.append(np.flatnonzero(real)[groups.order], dummies),
+            np.append(groups.offsets, len(x) + 1 + np.arange(len(dummies))),
         )
 
 
-class SpareTransform:
-    """The base cost's transform between the real points, and the few arcs of the spares beside it.
+class DummyTransform:
+    """The base cost's transform between the real points, and the few arcs of the dummies beside it.
 
-    A spare lists only its cheapest end, and is on another's list only if it is the cheapest.
+    A dummy lists only its cheapest end, and is on another's list only if it is the cheapest.
     """
 
-    def __init__(self, cost: SpareCost, batch: Batch, atoms: Floats) -> None:
+    def __init__(self, cost: DummyCost, batch: Batch, atoms: Floats) -> None:
         (in_pool, pool), (self._real_atoms, y) = _split(batch.pool), _split(atoms)
         self._cost, self._batch, self._owners = cost, batch, batch.owners
         self._real_rows = in_pool[batch.index]
@@ -203,8 +203,8 @@ class SpareTransform:
         return Cheapest(values.reshape(n, m), places.reshape(n, m, count))
 
     def _keys(self, real: Bools, potentials: Floats) -> tuple[Floats, Floats]:
-        """Return the reduced costs as a spare sees them, and as a real point sees the spares."""
-        price, between = self._cost.price, self._cost.between_spares
+        """Return the reduced costs as a dummy sees them, and as a real point sees the dummies."""
+        price, between = self._cost.price, self._cost.between_dummies
         return np.where(real, price, between) - potentials, np.where(
             real, np.inf, price
         ) - potentials
