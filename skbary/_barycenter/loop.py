@@ -164,11 +164,11 @@ class Loop:
             return
         objective = max(abs(self.certificate.lower), np.sqrt(scale.noise) * np.sqrt(scale.unit))
         for cut in cuts if interior else [0.0]:
-            stays, heirs = masses * objective >= cut * (imbalance - imbalance.min()), kept.copy()
+            stays, targets = masses * objective >= cut * (imbalance - imbalance.min()), kept.copy()
             if stays.any() and not stays.all():
                 apart = cdist(atoms[kept[~stays]], atoms[kept[stays]], "sqeuclidean")
-                heirs[~stays] = kept[stays][apart.argmin(axis=1)]
-            cleaned = np.bincount(heirs, masses, len(atoms)).astype(np.float64)
+                targets[~stays] = kept[stays][apart.argmin(axis=1)]
+            cleaned = np.bincount(targets, masses, len(atoms)).astype(np.float64)
             yield cleaned / cleaned.sum()
 
 

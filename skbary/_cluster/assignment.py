@@ -10,7 +10,7 @@ from skbary._native.arrays import EPS, Floats, Ints
 from skbary._native.memory import require_memory
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
-from skbary._search.probe import MARGIN, Probe
+from skbary._search.query import MARGIN, Query
 from skbary._transport.result import Want
 from skbary._transport.solve import solve_pairs
 
@@ -47,24 +47,24 @@ def assign(
     The bounds come out exact where they are within the share `slack` of a sample's cost.
     """
     collection = workers.shared
-    probes = Probe.of_each(collection, centres)
+    queries = Query.of_each(collection, centres)
     batch, n_samples = collection.batch, len(collection.batch)
     # The bounds as they were, their copies in the batches, and those joined.
     size = 3 * 8 * n_samples * len(centres)
     what = f"Assigning {n_samples:,} samples to {len(centres):,} centres"
     require_memory(size, what, "Use fewer clusters, or fit on a subset and predict in batches.")
-    work = pass_work(collection, probes)
+    work = pass_work(collection, queries)
     tasks = [
-        (samples, probes, known and known.part(samples), slack)
+        (samples, queries, known and known.part(samples), slack)
         for samples in workers.batches(batch.sizes, work)
     ]
     parts = zip(*workers.map(_assign_batch, tasks, work), strict=True)
     return Assignment(*(np.concatenate(part, axis=-1) for part in parts))
 
 
-def pass_work(collection: Collection, probes: Sequence[Probe]) -> float:
+def pass_work(collection: Collection, queries: Sequence[Query]) -> float:
     """Return about how many nanoseconds it takes to compare every sample with these centres."""
-    work = len(collection.batch) * sum(collection.pair_work(len(p.centre.masses)) for p in probes)
+    work = len(collection.batch) * sum(collection.pair_work(len(p.centre.masses)) for p in queries)
     return work * UNSKIPPED if collection.skips else work
 
 
@@ -87,28 +87,28 @@ def drift(collection: Collection, old: Centre, new: Centre) -> float:
 def _assign_batch(
     collection: Collection,
     samples: Ints,
-    probes: Sequence[Probe],
+    queries: Sequence[Query],
     known: Assignment | None,
     slack: float,
 ) -> Assignment:
-    known = known or _guess(collection, samples, probes)
+    known = known or _guess(collection, samples, queries)
     labels, costs, lower = known.labels.copy(), known.costs.copy(), known.lower.copy()
-    for label, probe in enumerate(probes):
+    for label, query in enumerate(queries):
         own = np.flatnonzero(known.labels == label)
         # These costs are known, and an infinite bound keeps them from being solved again.
         lower[label, own] = np.inf
-        found, exact = probe.rivals(collection, samples, (1 + slack) * costs, lower[label])
+        found, exact = query.candidates(collection, samples, (1 + slack) * costs, lower[label])
         lower[label, own] = collection.cost.distances(known.costs[own])
         better = (exact < costs[found]) | ((exact == costs[found]) & (label < labels[found]))
         labels[found[better]], costs[found[better]] = label, exact[better]
     return Assignment(labels, costs, lower)
 
 
-def _guess(collection: Collection, samples: Ints, probes: Sequence[Probe]) -> Assignment:
+def _guess(collection: Collection, samples: Ints, queries: Sequence[Query]) -> Assignment:
     """Assign each sample to the centre with the lowest bound."""
-    lower = np.array([probe.floors(collection, samples) for probe in probes])
+    lower = np.array([query.sketch_bounds(collection, samples) for query in queries])
     labels, costs = lower.argmin(axis=0), np.empty(len(samples))
-    for label, probe in enumerate(probes):
+    for label, query in enumerate(queries):
         own = np.flatnonzero(labels == label)
-        costs[own] = probe.costs(collection, samples[own])
+        costs[own] = query.costs(collection, samples[own])
     return Assignment(labels, costs, lower)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._cluster.assignment import Assignment, assign
-from skbary._cluster.reach import reach_all
+from skbary._cluster.feasibility import assign_feasibly
 from skbary._cluster.rule import NOWHERE, SOLVE_PAIRS, SURROGATE_PAIRS, UpdateRule
 from skbary._cluster.transfer import transfer_slack, transferred
 from skbary._cluster.update import Shortfall, Solved, update_centre
@@ -51,7 +51,7 @@ def lloyd(
     if isinstance(start, Assignment):
         state = _Clustering(workers, [NOWHERE] * len(start.lower), start)
     else:
-        state = _Clustering(workers, *reach_all(workers, start, rule))
+        state = _Clustering(workers, *assign_feasibly(workers, start, rule))
     surrogates, centres, n_iter = rule.loosened().takes_surrogates(collection), state.centres, 0
     # Large samples are not worth surrogates once merged ones have settled the labels.
     finishing = labelled and collection.batch.sizes.mean() > LARGE_SAMPLES

@@ -13,8 +13,8 @@ import numpy as np
 from skbary._barycenter.settings import Settings, Start
 from skbary._barycenter.support import SupportPlan, plan_support
 from skbary._cluster.assignment import Assignment
+from skbary._cluster.feasibility import assign_feasibly
 from skbary._cluster.lloyd import lloyd
-from skbary._cluster.reach import reach_all
 from skbary._cluster.rule import UpdateRule
 from skbary._cluster.surrogate import NEGLIGIBLE
 from skbary._cluster.update import Cluster
@@ -84,7 +84,7 @@ def first_step(
 def take_step(workers: Workers[Collection], summary: Summary, rule: UpdateRule) -> Step:
     """Assign a batch, and move each centre towards the barycenter of its members."""
     weights, totals = workers.shared.weights, summary.totals
-    centres, (labels, costs, *_) = reach_all(workers, summary.centres, rule)
+    centres, (labels, costs, *_) = assign_feasibly(workers, summary.centres, rule)
     mean_cost = float(np.average(costs, weights=weights))
     refilled = _refill(labels, weights * costs, totals)
     won = np.bincount(labels, weights, len(centres)).astype(np.float64)

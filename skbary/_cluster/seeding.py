@@ -11,7 +11,7 @@ from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
-from skbary._search.probe import Probe
+from skbary._search.query import Query
 
 
 def random_seeds(weights: Floats, n_clusters: int, rng: np.random.Generator) -> Ints:
@@ -69,21 +69,21 @@ def _odds(weights: Floats, costs: Floats, seeds: list[int]) -> Floats:
 def _try_seeds(workers: Workers[Collection], trials: Ints, costs: Floats) -> Floats:
     """Return, for each trial, the samples' costs if it joined the seeds."""
     collection = workers.shared
-    probes = [Probe.of(collection, Centre(*collection.batch.sample(t))) for t in trials]
-    work = pass_work(collection, probes)
+    queries = [Query.of(collection, Centre(*collection.batch.sample(t))) for t in trials]
+    work = pass_work(collection, queries)
     tasks = [
-        (samples, probes, costs[samples])
+        (samples, queries, costs[samples])
         for samples in workers.batches(collection.batch.sizes, work)
     ]
     return np.hstack(workers.map(_try_on_batch, tasks, work))
 
 
 def _try_on_batch(
-    collection: Collection, samples: Ints, probes: Sequence[Probe], costs: Floats
+    collection: Collection, samples: Ints, queries: Sequence[Query], costs: Floats
 ) -> Floats:
-    outcomes = np.tile(costs, (len(probes), 1))
-    for outcome, probe in zip(outcomes, probes, strict=True):
-        found, exact = probe.rivals(collection, samples, costs, np.full(len(samples), -np.inf))
+    outcomes = np.tile(costs, (len(queries), 1))
+    for outcome, query in zip(outcomes, queries, strict=True):
+        found, exact = query.candidates(collection, samples, costs, np.full(len(samples), -np.inf))
         outcome[found] = np.minimum(costs[found], exact)
     return outcomes
 

@@ -15,11 +15,11 @@ import numpy as np
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
-from skbary._search.floor import ProductFloor, floor_of
+from skbary._search.minorant import ProductMinorant, minorant_of
 from skbary._solvers.entropic import Projections
 from skbary._solvers.gibbs import GridCells, GridGibbs, axes_pay
 
-#: The first blur is the cost that is to be beaten, and each later stage halves it. Beyond an
+#: The first epsilon is the cost that is to be beaten, and each later stage halves it. Beyond an
 #: eighth, the kernel's entries leave the range of floats.
 STAGES, STEPS = 4, 7
 
@@ -50,13 +50,13 @@ class Surrogate(NamedTuple):
 class GridProjections(Projections):
     """The same projections where the bins and atoms lie on a grid, with no table."""
 
-    def __init__(self, batch: Batch, weights: Floats, layout: GridCells, blur: float) -> None:
+    def __init__(self, batch: Batch, weights: Floats, layout: GridCells, epsilon: float) -> None:
         # An empty table stands in for the costs, so that the base class keeps only the books.
-        super().__init__(layout.fields(batch), weights, np.zeros((0, len(layout.atoms))), blur)
+        super().__init__(layout.fields(batch), weights, np.zeros((0, len(layout.atoms))), epsilon)
         self.layout = layout
 
     def step(self, n_steps: int = 1, relaxation: float = 1.0) -> None:
-        gibbs, cells = GridGibbs(self.layout, self.blur), self.layout.atoms[self.kept]
+        gibbs, cells = GridGibbs(self.layout, self.epsilon), self.layout.atoms[self.kept]
         for _ in range(n_steps):
             log_masses = gibbs.project(self.histograms, self.weights, cells, relaxation, self.logs)
             self.logs += relaxation * log_masses
@@ -72,10 +72,10 @@ def surrogate_masses(
     `to_beat` is the mean transport cost to some other distribution, which sets the scale.
     """
     n_stages, most, listed = STAGES, len(atoms), np.arange(len(atoms))
-    if (floor := floor_of(batch, cost)) is not cost:
+    if (minorant := minorant_of(batch, cost)) is not cost:
         n_stages, most = WORD_STAGES, int(WORDS_PER_POINT * batch.sizes.mean())
         length = int(np.clip(most, *SHORTLIST))
-        cost, listed = floor, _shortlist(batch, weights, floor, atoms, length)
+        cost, listed = minorant, _shortlist(batch, weights, minorant, atoms, length)
     projections = _projections(batch, weights, cost, atoms[listed], to_beat)
     if projections is None:
         return None
@@ -86,7 +86,7 @@ def surrogate_masses(
         if len(heavy) == 0:
             return None  # The scalings have left the range of floats.
         if stages_left:
-            projections.sharpen(heavy)
+            projections.halve_epsilon(heavy)
     masses = np.zeros(len(atoms))
     masses[listed[projections.kept[heavy]]] = (
         projections.masses[heavy] / projections.masses[heavy].sum()
@@ -118,14 +118,14 @@ def _projections(
         return GridProjections(batch, weights, layout, to_beat) if fits and to_beat > 0 else None
     largest = max(n_used * len(atoms), n_used * len(batch), len(atoms) * len(batch))
     # Words are always sparse, but their exact barycenters are dearer still.
-    sparse = n_used > MAX_SPARSITY * batch.sizes.mean() and not isinstance(cost, ProductFloor)
+    sparse = n_used > MAX_SPARSITY * batch.sizes.mean() and not isinstance(cost, ProductMinorant)
     if largest > MAX_ENTRIES or sparse:
         return None
     costs = cost.table(batch.pool[used], atoms)
     cheapest = costs.min(axis=1)
-    blur = to_beat - batch.pooled_masses(weights)[used] @ cheapest
-    if not blur > 0 or costs.max() == np.inf:  # Any blur would put mass on forbidden moves.
+    epsilon = to_beat - batch.pooled_masses(weights)[used] @ cheapest
+    if not epsilon > 0 or costs.max() == np.inf:  # Any epsilon would put mass on forbidden moves.
         return None
     histograms = np.zeros((len(batch), n_used))
     histograms[batch.owners, (np.cumsum(used) - 1)[batch.index]] = batch.masses
-    return Projections(histograms, weights, costs - cheapest[:, None], blur)
+    return Projections(histograms, weights, costs - cheapest[:, None], epsilon)

@@ -30,9 +30,9 @@ def transferred(collection: Collection, assignment: Assignment, slack: float) ->
     others[others >= (1 + slack) * costs] = others[labels, everyone] = np.inf
     shares = totals[:, None] / (totals[:, None] + weights)
     targets = (others * np.where(shares > 0, shares, 1.0)).argmin(axis=0)
-    rivals, rest = others[targets, everyone], 1 - weights / totals[labels]
-    moves = np.flatnonzero((rivals < np.inf) & (rest > 0))
-    moves = moves[rivals[moves] * shares[targets[moves], moves] * rest[moves] < costs[moves]]
+    candidates, rest = others[targets, everyone], 1 - weights / totals[labels]
+    moves = np.flatnonzero((candidates < np.inf) & (rest > 0))
+    moves = moves[candidates[moves] * shares[targets[moves], moves] * rest[moves] < costs[moves]]
     labels, costs = labels.copy(), costs.copy()
-    labels[moves], costs[moves] = targets[moves], rivals[moves]
+    labels[moves], costs[moves] = targets[moves], candidates[moves]
     return assignment._replace(labels=labels, costs=costs, lower=lower.copy())

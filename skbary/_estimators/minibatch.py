@@ -8,9 +8,9 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from skbary._barycenter.support import SupportPlan
+from skbary._cluster.feasibility import NO_PLAN
 from skbary._cluster.minibatch import Summary, batch_rule, first_step, plan_batches, take_step
 from skbary._cluster.passes import Passes, batch_size_for
-from skbary._cluster.reach import NO_PLAN
 from skbary._cluster.rule import UpdateRule
 from skbary._estimators.centres import CentreEstimator, Training, counted_weights
 from skbary._estimators.progress import progress_bar

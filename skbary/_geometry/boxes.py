@@ -1,7 +1,7 @@
-"""The boxes of a k-d tree, and the floors that bound the heights of their points from below.
+"""The boxes of a k-d tree, and the minorants that bound the heights of their points from below.
 
 A point's height is its negated potential. Heights slope steeply wherever mass moves far, so their
-least value in a box says little. Each box also has a floor that is fitted to them, and whose error
+least value in a box says little. Each box also has a minorant that is fitted to them, and whose error
 shrinks as the box's area does. A branch has the boxes of three halvings, one in each lane.
 """
 
@@ -14,17 +14,17 @@ from skbary._native.arrays import EPS, LANES, Floats, Ints, padded
 from skbary._native.jit import helper, kernel
 from skbary._native.lanes import least, load, maximum, minimum, splat
 
-#: About so many of a box's points decide the shape of its floor.
+#: About so many of a box's points decide the shape of its minorant.
 _SAMPLE = 24
 #: Keys count as tied within this share of their terms. Under W1 most do, and all would be opened.
 TIE = 16 * EPS
-#: Just above −1, so that a squared cost plus a floor still has one lowest point.
+#: Just above −1, so that a squared cost plus a minorant still has one lowest point.
 _LEAST_BEND = 2**-20 - 1
 
-# What a box has for each axis. Its fitted floor is ``base + Σ y (slope + y bend)`` at ``low + y``,
-# and its reach is ``1 / (1 + bend)``.
-LOW, WIDTH, SLOPE, BEND, REACH = range(5)
-# The fitted floor's base, and the level floor.
+# What a box has for each axis. Its fitted minorant is ``base + Σ y (slope + y bend)`` at ``low + y``,
+# and its shrinkage is ``1 / (1 + bend)``.
+LOW, WIDTH, SLOPE, BEND, SHRINK = range(5)
+# The fitted minorant's base, and the level minorant.
 BASE, LEVEL = range(2)
 
 
@@ -35,7 +35,7 @@ class BoxTree(NamedTuple):
     spans: Ints
     #: ``(n_branches, d, 5, LANES)`` and ``(n_branches, 2, LANES)``.
     boxes: Floats
-    floors: Floats
+    minorants: Floats
     #: ``(d, n)`` coordinates in the tree's order. The last point fills up the lanes.
     columns: Floats
     order: Ints
@@ -99,12 +99,12 @@ def _fit_shape(tree: BoxTree, box: int, system: Floats, row: Floats) -> None:
     for axis in range(dim):
         bend = max(row[1 + dim + axis], _LEAST_BEND) if n > 1 + dim else 0.0
         boxes[branch, axis, SLOPE, lane], boxes[branch, axis, BEND, lane] = row[1 + axis], bend
-        boxes[branch, axis, REACH, lane] = 1 / (1 + bend)
+        boxes[branch, axis, SHRINK, lane] = 1 / (1 + bend)
 
 
 @kernel
-def fit_floors(tree: BoxTree, system: Floats, row: Floats) -> None:
-    """Enclose each box's points, and lower its floors until they are below all their heights."""
+def fit_minorants(tree: BoxTree, system: Floats, row: Floats) -> None:
+    """Enclose each box's points, and lower its minorants until they are below all their heights."""
     boxes, (dim, n) = tree.boxes, tree.columns.shape
     for box in range(len(tree.spans)):
         (branch, lane), runs = (
@@ -135,6 +135,6 @@ def fit_floors(tree: BoxTree, system: Floats, row: Floats) -> None:
         for axis in range(dim):
             width, slope = boxes[branch, axis, WIDTH, lane], boxes[branch, axis, SLOPE, lane]
             rise += width * (abs(slope) + width * abs(boxes[branch, axis, BEND, lane]))
-        # The margin covers the rounding of the floor's own terms.
-        tree.floors[branch, BASE, lane] = least(fitted) - 8 * EPS * rise + TIE * least(size)
-        tree.floors[branch, LEVEL, lane] = least(level)
+        # The margin covers the rounding of the minorant's own terms.
+        tree.minorants[branch, BASE, lane] = least(fitted) - 8 * EPS * rise + TIE * least(size)
+        tree.minorants[branch, LEVEL, lane] = least(level)

@@ -9,12 +9,12 @@ from skbary._geometry.boxes import (
     BEND,
     LEVEL,
     LOW,
-    REACH,
+    SHRINK,
     SLOPE,
     TIE,
     WIDTH,
     BoxTree,
-    fit_floors,
+    fit_minorants,
     lay_out,
 )
 from skbary._geometry.curves import Curve, curve_at, sqrt, tangent
@@ -59,15 +59,15 @@ class TreeSearch:
     def cheapest(self, queries: Floats, potentials: Floats, count: int) -> Cheapest:
         heights, dim, n = -potentials[self._order], queries.shape[1], len(self._spans) // LANES
         heights[self._size :] = np.inf
-        boxes, floors = aligned_zeros(n, dim, 5, LANES), np.full((n, 2, LANES), np.inf)
+        boxes, minorants = aligned_zeros(n, dim, 5, LANES), np.full((n, 2, LANES), np.inf)
         tree = BoxTree(
-            self._spans, boxes, floors, self._columns, self._order, heights, tuple(range(dim))
+            self._spans, boxes, minorants, self._columns, self._order, heights, tuple(range(dim))
         )
         if len(heights) * dim <= _SCANNED:
             search, order = _scan, np.arange(len(queries))
         else:
             n_terms = 1 + dim * (2 if self._square and not self._root else 1)
-            fit_floors(tree, np.empty((n_terms, n_terms + 1)), np.empty(2 * dim + 2))
+            fit_minorants(tree, np.empty((n_terms, n_terms + 1)), np.empty(2 * dim + 2))
             # Neighbouring queries have much the same answers, and open the same boxes.
             search, order = _search, spatial_order(queries, LANES)
         values, found = np.empty(len(queries)), np.empty((len(queries), count), dtype=np.int64)
@@ -96,7 +96,7 @@ def _field(tree: BoxTree, branch: int, axis: int, field: int) -> Any:
 def _bounds(
     tree: BoxTree, square: bool, root: bool, curve: Any, branch: int, query: Floats, lanes: Floats
 ) -> Any:
-    """Return lower bounds on cost plus height in a branch's boxes: the better floor's in each."""
+    """Return lower bounds on cost plus height in a branch's boxes: the better minorant's in each."""
     fitted = nearest = length = splat(0.0)
     for axis in range(len(tree.axes)):
         x, width = query[axis] - _field(tree, branch, axis, LOW), _field(tree, branch, axis, WIDTH)
@@ -105,7 +105,7 @@ def _bounds(
         if root:
             length += _length(0.5 * width - x, True)
         elif square:
-            y = minimum(maximum((x - 0.5 * slope) * _field(tree, branch, axis, REACH), 0.0), width)
+            y = minimum(maximum((x - 0.5 * slope) * _field(tree, branch, axis, SHRINK), 0.0), width)
             fitted += (x - y) * (x - y) + y * (slope + y * _field(tree, branch, axis, BEND))
         else:
             y = if_less(1.0, slope, 0.0, if_less(slope, -1.0, width, y))
@@ -123,9 +123,9 @@ def _bounds(
             width, slope = _field(tree, branch, axis, WIDTH), _field(tree, branch, axis, SLOPE)
             direction = (0.5 * width - x) * scale
             fitted += minimum((direction + slope) * width, 0.0) - direction * x
-    fitted += load(tree.floors, (2 * branch + BASE) * LANES)
+    fitted += load(tree.minorants, (2 * branch + BASE) * LANES)
     fitted += TIE * _length(fitted, False)
-    return maximum(fitted, nearest + load(tree.floors, (2 * branch + LEVEL) * LANES))
+    return maximum(fitted, nearest + load(tree.minorants, (2 * branch + LEVEL) * LANES))
 
 
 @helper

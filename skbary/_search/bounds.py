@@ -20,12 +20,12 @@ from skbary._geometry.costs import Cost
 from skbary._geometry.grid import GridCost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import EPS, Bools, Floats, Ints, aligned_zeros, pad, padded
-from skbary._search.sinkhorn import MAX_STAGES, SHARPNESS, STEPS, Scratch, bound_samples
+from skbary._search.sinkhorn import COST_PER_EPSILON, MAX_STAGES, STEPS, Scratch, bound_samples
 from skbary._solvers.gibbs import GridCells, GridGibbs, axes_pay
 from skbary._transport.solve import solve_pairs
 from skbary._transport.sparse.solve import require_pair_memory
 
-#: On a grid, the first blur is the cost of a move over this share of the diagonal.
+#: On a grid, the first epsilon is the cost of a move over this share of the diagonal.
 FIRST_MOVE = 1 / 16
 
 #: The most entries in a table. Larger pairs get no bound, unless they merge or are on a grid.
@@ -101,19 +101,19 @@ def _bound_on_grid(
     bounds, left = Bounds.trivial(batch, centre), np.arange(len(batch))
     supplies = layout.fields(batch)
     demand = np.bincount(layout.atoms, centre.masses, layout.size)[None, :].astype(np.float64)
-    blur, at_atoms = FIRST_MOVE**layout.cost.power * layout.diameter, np.ones_like(supplies)
+    epsilon, at_atoms = FIRST_MOVE**layout.cost.power * layout.diameter, np.ones_like(supplies)
     for _ in range(MAX_STAGES):
-        GridGibbs(layout, blur).sinkhorn(supplies, demand, at_atoms, STEPS)
-        potentials = np.ascontiguousarray(-blur * np.log(at_atoms[:, layout.atoms]))
+        GridGibbs(layout, epsilon).sinkhorn(supplies, demand, at_atoms, STEPS)
+        potentials = np.ascontiguousarray(-epsilon * np.log(at_atoms[:, layout.atoms]))
         values = _dual_values(batch, cost, centre, potentials)
         better = values > bounds.values[left]
         bounds.values[left[better]] = values[better]
         bounds.potentials[left[better]] = potentials[better]
-        stay = np.flatnonzero((values <= goals[left]) & (SHARPNESS * blur > values))
+        stay = np.flatnonzero((values <= goals[left]) & (COST_PER_EPSILON * epsilon > values))
         if len(stay) == 0:
             break
         batch, supplies, left = batch.take(stay), supplies[stay], left[stay]
-        blur, at_atoms = blur / 2, at_atoms[stay] ** 2
+        epsilon, at_atoms = epsilon / 2, at_atoms[stay] ** 2
     return bounds
 
 

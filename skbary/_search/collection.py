@@ -11,7 +11,7 @@ from skbary._measures.batch import Batch, Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.workers import task_monitor
-from skbary._search.floor import floor_of
+from skbary._search.minorant import minorant_of
 from skbary._search.sketch import Sketch
 from skbary._transport.result import NO_START, Plans, Want
 from skbary._transport.solve import solve_pairs
@@ -29,7 +29,7 @@ class Collection:
     #: Present if pairs may be skipped and the cost is a norm.
     sketch: Sketch | None
     #: The cost that dual bounds are taken on, which is nowhere above `cost`.
-    floor: Cost
+    minorant: Cost
 
     @classmethod
     def of(
@@ -37,7 +37,7 @@ class Collection:
     ) -> "Collection":
         weights = np.ones(len(batch)) if weights is None else weights
         sketch = Sketch.of(batch, cost) if skips and isinstance(cost, NormCost) else None
-        return cls(batch, weights, cost, skips, sketch, floor_of(batch, cost) if skips else cost)
+        return cls(batch, weights, cost, skips, sketch, minorant_of(batch, cost) if skips else cost)
 
     @classmethod
     def of_distinct(cls, batch: Batch, cost: Cost, weights: Floats) -> "Collection":

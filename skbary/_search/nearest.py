@@ -13,8 +13,8 @@ from skbary._native.arrays import Floats, Ints
 from skbary._native.memory import require_memory
 from skbary._parallel.workers import Workers
 from skbary._search.collection import Collection
-from skbary._search.floor import ProductFloor
-from skbary._search.probe import Probe, beyond
+from skbary._search.minorant import ProductMinorant
+from skbary._search.query import Query, beyond
 
 #: Costs that agree to this share differ by rounding alone, and are a tie.
 TIE = 1e-12
@@ -76,15 +76,15 @@ def nearest(
     queries: Batch,
     selves: Ints,
     count: int,
-    reach: float,
+    radius: float,
     tick: Callable[[int], object],
 ) -> list[Neighbours]:
-    """Find each query's `count` nearest samples among those that cost at most `reach`.
+    """Find each query's `count` nearest samples among those that cost at most `radius`.
 
     A query is no neighbour of the sample that `selves` gives for it, if that is not −1.
     """
     collection, sizes = workers.shared, queries.sizes
-    listed = count if reach == np.inf else 1
+    listed = count if radius == np.inf else 1
     what = f"Listing {listed:,} neighbours for each of {len(sizes):,} queries"
     # Costs and indices, in parts and joined.
     require_memory(4 * 8 * listed * len(sizes), what, "Ask for fewer, or query in batches.")
@@ -95,48 +95,48 @@ def nearest(
     runs, parts = workers.batches(loads, work), []
     for first in range(0, len(runs), 4 * workers.count):  # Rounds move the progress bar.
         group = runs[first : first + 4 * workers.count]
-        tasks = [(queries.take(run), selves[run], count, reach) for run in group]
+        tasks = [(queries.take(run), selves[run], count, radius) for run in group]
         parts += workers.map(_search_run, tasks, work * len(group) / len(runs))
         tick(sum(map(len, group)))
     return [found for part in parts for found in part]
 
 
 def _search_run(
-    collection: Collection, queries: Batch, selves: Ints, count: int, reach: float
+    collection: Collection, queries: Batch, selves: Ints, count: int, radius: float
 ) -> list[Neighbours]:
     everyone = np.arange(len(collection.batch))
-    if isinstance(collection.floor, ProductFloor):
-        collection = replace(collection, floor=collection.floor.sharing(queries))
-    probes = (Probe.of(collection, Centre(*queries.sample(t))) for t in range(len(queries)))
+    if isinstance(collection.minorant, ProductMinorant):
+        collection = replace(collection, minorant=collection.minorant.sharing(queries))
+    prepared = (Query.of(collection, Centre(*queries.sample(t))) for t in range(len(queries)))
     return [
-        _search(collection, probe, everyone[everyone != own], count, reach)
-        for probe, own in zip(probes, selves, strict=True)
+        _search(collection, query, everyone[everyone != own], count, radius)
+        for query, own in zip(prepared, selves, strict=True)
     ]
 
 
 def _search(
-    collection: Collection, probe: Probe, samples: Ints, count: int, reach: float
+    collection: Collection, query: Query, samples: Ints, count: int, radius: float
 ) -> Neighbours:
     """Take the samples by their sketch bounds, until none is left that could be near enough."""
-    floors, size = probe.floors(collection, samples), min(FIRST_LOOK * count, MOST_AT_ONCE)
-    best, goal = Neighbours(np.zeros(0), samples[:0]), beyond(np.full(1, reach))
-    while (left := floors <= collection.cost.distances(goal)).any():
-        samples, floors = samples[left], floors[left]
+    lowest, size = query.sketch_bounds(collection, samples), min(FIRST_LOOK * count, MOST_AT_ONCE)
+    best, goal = Neighbours(np.zeros(0), samples[:0]), beyond(np.full(1, radius))
+    while (left := lowest <= collection.cost.distances(goal)).any():
+        samples, lowest = samples[left], lowest[left]
         chosen = (
-            floors.argpartition(size)[:size] if size < len(samples) else np.arange(len(samples))
+            lowest.argpartition(size)[:size] if size < len(samples) else np.arange(len(samples))
         )
-        group, samples, floors = (
+        group, samples, lowest = (
             samples[chosen],
             np.delete(samples, chosen),
-            np.delete(floors, chosen),
+            np.delete(lowest, chosen),
         )
-        bounds = probe.bounds(collection, group, np.repeat(goal, len(group)))
+        bounds = query.bounds(collection, group, np.repeat(goal, len(group)))
         lower = np.full(len(group), -np.inf) if bounds is None else bounds.values
         queue, step, size = lower.argsort(), len(group) if bounds is None else count, MOST_AT_ONCE
         while len(queue := queue[lower[queue] <= goal]):
             solved, queue = group[queue[:step]], queue[step:]
             # A cold start gives the costs of `wasserstein_distances`, and few pairs get this far.
-            best = best.joined(collection.costs(probe.centre, solved), solved, count)
+            best = best.joined(collection.costs(query.centre, solved), solved, count)
             goal = np.minimum(goal, beyond(best.costs[-1:])) if len(best.costs) == count else goal
-    within = best.costs <= reach + TIE * abs(reach)
+    within = best.costs <= radius + TIE * abs(radius)
     return Neighbours(best.costs[within], best.samples[within])

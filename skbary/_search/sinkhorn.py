@@ -1,7 +1,7 @@
 """The kernel behind `dual_bounds`, for costs that come as a table.
 
 A stage takes a few of Sinkhorn's steps and then finds the bound that its potentials prove. The
-next has half the blur. Each starts from the reduced costs, so that no scaling grows large.
+next has half the epsilon. Each starts from the reduced costs, so that no scaling grows large.
 """
 
 from typing import NamedTuple
@@ -15,17 +15,17 @@ from skbary._native.lanes import if_less, least, load, maximum, minimum, splat, 
 #: The steps in a stage, and the most stages.
 STEPS, MAX_STAGES = 5, 8
 
-#: The last stage has a blur below the cost over this. With less blur, the steps fall behind.
-SHARPNESS = 3.5
+#: The last stage has an epsilon below the cost over this. With less epsilon, the steps fall behind.
+COST_PER_EPSILON = 3.5
 
-#: The first blur, as a share of what it costs to pair points with atoms at random.
-FIRST_BLUR = 1 / 16
+#: The first epsilon, as a share of what it costs to pair points with atoms at random.
+FIRST_EPSILON = 1 / 16
 
 
 class Scratch(NamedTuple):
     """Room for one pair, in whole lanes."""
 
-    #: ``exp((f_i + g_j − C_ji) / blur)``.
+    #: ``exp((f_i + g_j − C_ji) / epsilon)``.
     gibbs: Floats
     g: Floats
     at_rows: Floats
@@ -86,9 +86,9 @@ def _spread(pair: _TabledPair, s: Scratch) -> float:
 
 
 @helper
-def _fill_gibbs(pair: _TabledPair, s: Scratch, blur: float) -> None:
+def _fill_gibbs(pair: _TabledPair, s: Scratch, epsilon: float) -> None:
     """Take ``(1 + x / 32) ** 32`` for ``exp(x)``, but no less than 1e-32."""
-    width, scale = len(s.f), 1 / (32 * blur)
+    width, scale = len(s.f), 1 / (32 * epsilon)
     for j, row in enumerate(pair.rows):
         for i in range(0, width, LANES):
             reduced = load(pair.table, row * width + i) - load(s.f, i) - s.g[j]
@@ -106,7 +106,7 @@ def _relaxed(new: float, old: float) -> float:
 
 
 @helper
-def _take_steps(pair: _TabledPair, s: Scratch, blur: float) -> None:
+def _take_steps(pair: _TabledPair, s: Scratch, epsilon: float) -> None:
     """Alternate ``at_rows = K (w / at_atoms)`` and ``at_atoms = Kᵀ (a / at_rows)``; move ``f``."""
     width, n_rows = len(s.f), len(pair.rows)
     for i in range(width):
@@ -128,7 +128,7 @@ def _take_steps(pair: _TabledPair, s: Scratch, blur: float) -> None:
         for i in range(width):
             s.at_atoms[i] = _relaxed(s.h[i], s.at_atoms[i])
     for i in range(pair.n_atoms):
-        change = blur * np.log(s.h[i])
+        change = epsilon * np.log(s.h[i])
         s.f[i] -= change if abs(change) < np.inf else 0.0
 
 
@@ -155,15 +155,15 @@ def bound_samples(
         value, base = _bound(pair, s)
         # A point or an atom that has no arc at all gives NaN, which proves nothing.
         bounds[t] = value if value < np.inf else -np.inf
-        blur = FIRST_BLUR * _spread(pair, s) if value <= goals[t] else 0.0
+        epsilon = FIRST_EPSILON * _spread(pair, s) if value <= goals[t] else 0.0
         _record(s, potentials[t])
-        for _ in range(MAX_STAGES if 0 < blur < np.inf else 0):
-            _fill_gibbs(pair, s, blur)
-            _take_steps(pair, s, blur)
+        for _ in range(MAX_STAGES if 0 < epsilon < np.inf else 0):
+            _fill_gibbs(pair, s, epsilon)
+            _take_steps(pair, s, epsilon)
             value, _ = _bound(pair, s)
             if bounds[t] < value < np.inf:
                 bounds[t] = value
                 _record(s, potentials[t])
-            if value > goals[t] or not SHARPNESS * blur > value - base:
+            if value > goals[t] or not COST_PER_EPSILON * epsilon > value - base:
                 break
-            blur /= 2
+            epsilon /= 2

@@ -30,10 +30,10 @@ class Projections:
     #: The barycenter on the `kept` atoms, as of the last step.
     masses: Floats
 
-    def __init__(self, histograms: Floats, weights: Floats, costs: Floats, blur: float) -> None:
-        self.histograms, self.weights, self.blur = histograms, weights, blur
+    def __init__(self, histograms: Floats, weights: Floats, costs: Floats, epsilon: float) -> None:
+        self.histograms, self.weights, self.epsilon = histograms, weights, epsilon
         self.kept = np.arange(costs.shape[1])
-        self._use(np.exp(np.minimum(costs, -np.log(FLOOR) * blur) / -blur))
+        self._use(np.exp(np.minimum(costs, -np.log(FLOOR) * epsilon) / -epsilon))
         self.logs = np.zeros((len(histograms), len(self.kept)))
         self._coarser: Floats | None = None
 
@@ -52,14 +52,14 @@ class Projections:
     def potentials(self, places: Ints) -> Floats:
         """Estimate some atoms' potentials in exact transport to the barycenter."""
         logs = self.logs.take(places, axis=1) - np.log2(self.masses[places])
-        return np.asarray(np.log(2) * self.blur * logs)
+        return np.asarray(np.log(2) * self.epsilon * logs)
 
-    def sharpen(self, stay: Ints) -> None:
-        """Halve the blur, and keep only the atoms at the places `stay`.
+    def halve_epsilon(self, stay: Ints) -> None:
+        """Halve the epsilon, and keep only the atoms at the places `stay`.
 
-        The logarithms are nearly linear in ``1 / blur``, so the last two stages predict the next.
+        The logarithms are nearly linear in ``1 / epsilon``, so the last two stages predict the next.
         """
-        self.kept, self.masses, self.blur = self.kept[stay], self.masses[stay], self.blur / 2
+        self.kept, self.masses, self.epsilon = self.kept[stay], self.masses[stay], self.epsilon / 2
         self._use(np.maximum(self.gibbs[:, stay] ** 2, FLOOR))
         logs = self.logs.take(stay, axis=1)
         self.logs = (

@@ -1,4 +1,4 @@
-"""Entropic transport on a grid, where ``exp(−cost / blur)`` is applied one axis at a time."""
+"""Entropic transport on a grid, where ``exp(−cost / epsilon)`` is applied one axis at a time."""
 
 import math
 from collections.abc import Iterator
@@ -80,17 +80,17 @@ class _AxisKernels(NamedTuple):
 
 
 class GridGibbs:
-    """The kernel ``K = exp(−cost / blur)`` between all cells of a grid."""
+    """The kernel ``K = exp(−cost / epsilon)`` between all cells of a grid."""
 
-    def __init__(self, layout: GridCells, blur: float) -> None:
+    def __init__(self, layout: GridCells, epsilon: float) -> None:
         axes, power = layout.cost.grid.axes, layout.cost.power
         costs = np.concatenate([np.abs(axis[:, None] - axis).ravel() ** power for axis in axes])
-        entries = np.exp(np.maximum(-costs / blur, np.log(FLOOR)))
+        entries = np.exp(np.maximum(-costs / epsilon, np.log(FLOOR)))
         shape = np.array(layout.cost.grid.shape)
         self._factors = _AxisKernels(entries, shape, np.empty(layout.size))
 
     def sinkhorn(self, supplies: Floats, demand: Floats, at_atoms: Floats, n_steps: int) -> None:
-        """Improve `at_atoms`, which is ``exp(−f / blur)`` for each sample's potentials ``f``."""
+        """Improve `at_atoms`, which is ``exp(−f / epsilon)`` for each sample's potentials ``f``."""
         scratch = np.empty((3, supplies.shape[1]))
         _sinkhorn(self._factors, supplies, demand[0], n_steps, at_atoms, *scratch)
 

@@ -12,10 +12,10 @@ from skbary._solvers.problem import Problem
 _INPUTS, _ENTRIES = 256, 2**23
 #: Clouds share no points, so they are rounded to as many points as this many of them have.
 _CLOUD_INPUTS = 8
-#: The blur is halved after each of these stages, at most this often.
+#: The epsilon is halved after each of these stages, at most this often.
 _STAGE, _HALVINGS = 16, 8
-#: The last blur, in costs between neighbouring atoms. With less, atoms in use are missed.
-_FINAL_BLUR = 0.45
+#: The last epsilon, in costs between neighbouring atoms. With less, atoms in use are missed.
+_FINAL_EPSILON = 0.45
 #: The lightest atoms are dropped, up to this total mass: between stages, and at the end.
 _NEGLIGIBLE, _TAIL = 1e-5, 2e-3
 #: These constants, and presolve's, suit inputs of up to this many points.
@@ -28,7 +28,7 @@ def size_factor(problem: Problem) -> float:
 
 
 def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
-    """Run iterative Bregman projections while shrinking the blur to the atoms' spacing."""
+    """Run iterative Bregman projections while shrinking the epsilon to the atoms' spacing."""
     points, histograms, weights = _summarise(problem, len(atoms))
     costs = problem.cost.table(points, atoms)
     costs = costs - costs.min(axis=1, keepdims=True)
@@ -40,9 +40,9 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
         return np.asarray(np.arange(len(atoms)) == (pooled @ costs).argmin(), dtype=np.float64)
     factor = size_factor(problem)
     halvings = int(np.clip(np.log2(spread / 4 / max(spacing, spread * 1e-9)), 0, _HALVINGS))
-    blur = max(spacing * factor * _FINAL_BLUR, spread / 4 / 2**_HALVINGS) * 2**halvings
+    epsilon = max(spacing * factor * _FINAL_EPSILON, spread / 4 / 2**_HALVINGS) * 2**halvings
 
-    projections = Projections(histograms, weights, costs, blur)
+    projections = Projections(histograms, weights, costs, epsilon)
     for stage in range(halvings + 1):
         for _ in range(int(factor * _STAGE) * (1 if stage < halvings else 2)):
             projections.step()
@@ -50,7 +50,7 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
                 break
         last = stage == halvings or monitor.expired
         tail = _TAIL / factor**3 if last else _NEGLIGIBLE
-        projections.sharpen(_heavy(projections.masses, tail))
+        projections.halve_epsilon(_heavy(projections.masses, tail))
         if last:
             break
     kept, masses = projections.kept, projections.masses

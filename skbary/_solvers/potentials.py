@@ -23,16 +23,16 @@ class _Scalings:
         self._fields = layout.fields(part.batch)
         self._logs = np.zeros((len(part.batch), len(part.atoms)))
 
-    def step(self, blur: float, log_masses: Floats) -> Floats:
+    def step(self, epsilon: float, log_masses: Floats) -> Floats:
         """End the last step with all partitions' `log_masses`, and return a part of the next."""
         self._logs += _RELAXATION * log_masses
-        gibbs, cells = GridGibbs(self._layout, blur), self._layout.atoms
+        gibbs, cells = GridGibbs(self._layout, epsilon), self._layout.atoms
         return gibbs.project(self._fields, self._weights, cells, _RELAXATION, self._logs)
 
-    def halve(self, blur: float, log_masses: Floats) -> Floats:
+    def halve(self, epsilon: float, log_masses: Floats) -> Floats:
         """End the last step, return its potentials, and go on at half the regularisation."""
         self._logs = 2 * (self._logs + _RELAXATION * log_masses)
-        return np.asarray(np.log(2) / 2 * blur * self._logs)
+        return np.asarray(np.log(2) / 2 * epsilon * self._logs)
 
 
 def entropic_potentials(
@@ -42,9 +42,9 @@ def entropic_potentials(
     scalings, axes = program.parts.map(_Scalings, layout), layout.cost.grid.axes
     hop = max(float(np.diff(axis).mean()) for axis in axes if len(axis) > 1) ** layout.cost.power
     for k, n_steps in enumerate(_STAGES):
-        blur, log_masses = hop * 2.0 ** (len(_STAGES) - 1 - k), np.zeros(len(program.atoms))
+        epsilon, log_masses = hop * 2.0 ** (len(_STAGES) - 1 - k), np.zeros(len(program.atoms))
         for _ in range(n_steps):
             if monitor.expired:
                 return
-            log_masses = scalings.sum(_Scalings.step, blur, log_masses).copy()
-        yield scalings.map(_Scalings.halve, blur, log_masses)
+            log_masses = scalings.sum(_Scalings.step, epsilon, log_masses).copy()
+        yield scalings.map(_Scalings.halve, epsilon, log_masses)

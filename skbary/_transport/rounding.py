@@ -11,7 +11,7 @@ ACCURACY = 1e-9
 PIVOTS_PER_NODE = 10_000
 
 #: No flow above this share of either end's mass is taken for rounding, however light that end is.
-_CRUMB_SHARE = 2**-10
+_RESIDUE_SHARE = 2**-10
 
 
 @helper
@@ -25,11 +25,11 @@ def add(total: float, error: float, term: float) -> tuple[float, float]:
 @helper
 def is_suspect(flow: float, lighter: float, n_nodes: int) -> bool:
     """Tell whether rounding could have left a flow on an arc whose `lighter` end has some mass."""
-    return flow <= min(4 * EPS * n_nodes, _CRUMB_SHARE * lighter)
+    return flow <= min(4 * EPS * n_nodes, _RESIDUE_SHARE * lighter)
 
 
 @helper
-def is_crumb(flow: float, side: float, lighter: float, n_nodes: int) -> bool:
+def is_residue(flow: float, side: float, lighter: float, n_nodes: int) -> bool:
     """Tell whether a suspect flow is the rounding of the masses, which a huge cost would magnify.
 
     An arc's flow is what either side of it leaves over, so the lighter `side`'s mass sets that.

@@ -99,15 +99,15 @@ def _assemble_sparse(arcs: Arcs, t: int, K: Floats, wings: _Wings, shift: int, T
         for arc in range(start, start + arcs.counts[first + j] - 1):
             wings.tall[atoms[arc] * T.stride + j] = wings.A[shift + arc]
             wings.last_row[atoms[arc]] = j
-    if T.reach[T.node] == 0:
+    if T.envelope[T.node] == 0:
         for j in range(T.size):
             start = arcs.starts[first + j]
             for arc in range(start, start + arcs.counts[first + j] - 1):
-                T.reach[T.node + j] = max(T.reach[T.node + j], wings.last_row[atoms[arc]] + 1)
+                T.envelope[T.node + j] = max(T.envelope[T.node + j], wings.last_row[atoms[arc]] + 1)
         close_envelope(T)
     for j in range(T.size):
         start, row = arcs.starts[first + j], T.at + j * T.stride
-        for i in range(j & -LANES, T.reach[T.node + j], LANES):
+        for i in range(j & -LANES, T.envelope[T.node + j], LANES):
             store(T.values, row + i, 0.0)
         for arc in range(start, start + arcs.counts[first + j] - 1):
             column, weight = atoms[arc] * T.stride, K[arc]
@@ -157,7 +157,7 @@ def _factorize(
             gemm_nt(T.size, T.size, width, block, A, 0.0, (T.values, T.at, T.stride))
             for j in range(T.size):
                 s.excess[j] = K[arcs.starts[first + j] + ground]
-                T.reach[T.node + j] = T.stride
+                T.envelope[T.node + j] = T.stride
         else:
             _assemble_sparse(arcs, t, K, wings, shift, T)
             for j in range(T.size):

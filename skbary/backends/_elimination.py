@@ -6,7 +6,7 @@ Grassmann, Taksar and Heyman, a pivot is the sum of the weights left in its row.
 numbers are ever added, so the factors are accurate however near the graph is to falling apart,
 which it always is at an optimum. Cholesky's method breaks down there.
 
-Row ``k`` is zero from column ``reach[k]`` on, and no work is done beyond that envelope.
+Row ``k`` is zero from column ``envelope[k]`` on, and no work is done beyond that envelope.
 """
 
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class Triangle(NamedTuple):
     stride: int
     #: Entries ``node:node + size`` of these two belong to this matrix.
     pivots: Floats
-    reach: Ints
+    envelope: Ints
     node: int
 
 
@@ -49,13 +49,13 @@ def panel_rows(size: int) -> int:
 @helper
 def close_envelope(T: Triangle) -> None:
     """Make the reaches whole lanes that rise and agree within a panel, to hold all fill-in."""
-    panel, reach = panel_rows(T.size), 0
+    panel, envelope = panel_rows(T.size), 0
     for top in range(0, T.size, panel):
         bottom = min(top + panel, T.size)
         for k in range(top, bottom):
-            reach = max(reach, T.reach[T.node + k], bottom)
+            envelope = max(envelope, T.envelope[T.node + k], bottom)
         for k in range(top, bottom):
-            T.reach[T.node + k] = whole_lanes(reach)
+            T.envelope[T.node + k] = whole_lanes(envelope)
 
 
 @helper
@@ -64,8 +64,8 @@ def factorize(T: Triangle, excess: Floats, scratch: Floats) -> None:
     U, stride, panel = T.values, T.stride, panel_rows(T.size)
     oldest = 0
     for top in range(0, T.size, panel):
-        rows, reach = min(panel, T.size - top), T.reach[T.node + top]
-        while T.reach[T.node + oldest] <= top:
+        rows, envelope = min(panel, T.size - top), T.envelope[T.node + top]
+        while T.envelope[T.node + oldest] <= top:
             oldest += 1
         if oldest < top:
             for p in range(oldest, top):
@@ -73,7 +73,7 @@ def factorize(T: Triangle, excess: Floats, scratch: Floats) -> None:
                     weights = load(U, T.at + p * stride + top + i) * T.pivots[T.node + p]
                     store(scratch, (p - oldest) * panel + i, weights)
             above, here = T.at + oldest * stride + top, T.at + top * stride + top
-            columns = T.reach[T.node + top - 1] - top
+            columns = T.envelope[T.node + top - 1] - top
             A, B, C = (scratch, 0, panel), (U, above, stride), (U, here, stride)
             gemm_tn(rows, columns, top - oldest, A, B, 1.0, C)
         for k in range(top, top + rows):
@@ -81,7 +81,7 @@ def factorize(T: Triangle, excess: Floats, scratch: Floats) -> None:
             for p in range(k - top):
                 scratch[p] = U[T.at + (top + p) * stride + k] * T.pivots[T.node + top + p]
             degree = splat(0.0)
-            for i in range(left, reach, LANES):
+            for i in range(left, envelope, LANES):
                 weights = load(U, row + i)
                 for p in range(k - top):
                     weights += scratch[p] * load(U, T.at + (top + p) * stride + i)
@@ -90,7 +90,7 @@ def factorize(T: Triangle, excess: Floats, scratch: Floats) -> None:
                 degree += weights
             own = excess[k]
             T.pivots[T.node + k] = pivot = total(degree) + own
-            for i in range(left, reach, LANES):
+            for i in range(left, envelope, LANES):
                 shares = load(U, row + i) * (1.0 / pivot)
                 store(U, row + i, shares)
                 store(excess, i, load(excess, i) + shares * own)
@@ -102,7 +102,7 @@ def invert(T: Triangle, Z: Floats) -> None:
     U, stride, size, panel = T.values, T.stride, T.size, panel_rows(T.size)
     for top in range((size - 1) // panel * panel, -1, -panel):
         bottom, end = min(top + panel, size), min(top + panel, stride)
-        rows, depth = bottom - top, min(T.reach[T.node + top], size) - bottom
+        rows, depth = bottom - top, min(T.envelope[T.node + top], size) - bottom
         beside = (U, T.at + top * stride + bottom, stride)
         if bottom < size:
             B, C = (Z, bottom * stride + bottom, stride), (Z, top * stride + bottom, stride)
@@ -146,7 +146,7 @@ def substitute(T: Triangle, x: Floats, at: int) -> None:
                 x[np.uint64(here + i)] += (
                     U[np.uint64(corner + k * stride + i)] * x[np.uint64(here + k)]
                 )
-        for i in range(LANES, T.reach[T.node + top] - top, LANES):
+        for i in range(LANES, T.envelope[T.node + top] - top, LANES):
             pushed = load(x, here + i)
             for k in range(LANES):
                 pushed += load(U, corner + k * stride + i) * x[np.uint64(here + k)]
@@ -154,7 +154,7 @@ def substitute(T: Triangle, x: Floats, at: int) -> None:
     for top in range(stride - LANES, -1, -LANES):
         corner, here = T.at + top * stride + top, at + top
         store(x, here, load(x, here) / load(T.pivots, T.node + top))
-        span = T.reach[T.node + top] - top
+        span = T.envelope[T.node + top] - top
         for k in range(LANES):
             far = splat(0.0)
             for i in range(LANES, span, LANES):

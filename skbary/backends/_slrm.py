@@ -51,7 +51,7 @@ def _assemble_dense(arcs: Arcs, t: int, K: Floats, T: Triangle, shares: Floats) 
         for i in range(row, row + width, LANES):
             store(shares, i, load(K, start + i) * scale)
     for k in range(T.size):
-        T.reach[T.node + k] = width
+        T.envelope[T.node + k] = width
     A, B, C = (shares, 0, width), (K, start, width), (T.values, T.at, width)
     add_upper_product(T.size, n_rows, A, B, 0.0, C)
 
@@ -60,15 +60,15 @@ def _assemble_dense(arcs: Arcs, t: int, K: Floats, T: Triangle, shares: Floats) 
 def _assemble_sparse(arcs: Arcs, t: int, K: Floats, T: Triangle, excess: Floats) -> None:
     """The same, with the edges to the hub counted as excess so that the envelope stays narrow."""
     atoms = arcs.atoms
-    if T.reach[T.node] == 0:
+    if T.envelope[T.node] == 0:
         for j in range(arcs.first[t], arcs.first[t + 1]):
             start, hub = arcs.starts[j], arcs.starts[j] + arcs.counts[j] - 1
             if start < hub:
                 node = T.node + atoms[start]
-                T.reach[node] = max(T.reach[node], atoms[hub - 1] + 1)
+                T.envelope[node] = max(T.envelope[node], atoms[hub - 1] + 1)
         close_envelope(T)
     for k in range(T.size):
-        for i in range(k & -LANES, T.reach[T.node + k], LANES):
+        for i in range(k & -LANES, T.envelope[T.node + k], LANES):
             store(T.values, T.at + k * T.stride + i, 0.0)
     for j in range(arcs.first[t], arcs.first[t + 1]):
         start, hub = arcs.starts[j], arcs.starts[j] + arcs.counts[j] - 1

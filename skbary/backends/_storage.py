@@ -18,7 +18,7 @@ class Storage(NamedTuple):
     nodes: Ints
     values: Floats
     pivots: Floats
-    reach: Ints
+    envelope: Ints
     excess: Floats
     inverse: Floats
     panel: Floats
@@ -34,7 +34,7 @@ class Storage(NamedTuple):
             nodes,
             values=aligned_zeros(starts[-1]),
             pivots=np.ones(nodes[-1]),
-            reach=np.zeros(nodes[-1], dtype=np.int64),
+            envelope=np.zeros(nodes[-1], dtype=np.int64),
             excess=aligned_zeros(widest),
             inverse=aligned_zeros(widest * widest),
             panel=aligned_zeros(widest * MAX_PANEL),
@@ -45,4 +45,4 @@ class Storage(NamedTuple):
 def triangle(storage: Storage, member: int) -> Triangle:
     s, size = storage, storage.sizes[member]
     at, node = s.starts[member], s.nodes[member]
-    return Triangle(s.values, at, size, whole_lanes(size), s.pivots, s.reach, node)
+    return Triangle(s.values, at, size, whole_lanes(size), s.pivots, s.envelope, node)

@@ -10,7 +10,7 @@ from skbary._geometry.metrics import cost_for
 from skbary._geometry.norms import NORMS
 from skbary._measures.batch import Centre
 from skbary._search.bounds import dual_bounds
-from skbary._search.floor import ProductFloor, floor_of
+from skbary._search.minorant import ProductMinorant, minorant_of
 from skbary._search.sketch import Sketch
 from skbary._solvers.gibbs import axes_pay
 from tests.oracles import batch_of, rescore, synthetic
@@ -71,9 +71,9 @@ def test_dual_bounds_from_tables(metric, dim, shift):
     centre, *measures = [(points + shift, a) for points, a in synthetic(40, 20, seed=1, d=dim)]
     exact = np.array([rescore([m], *centre, metric=metric) for m in measures])
     batch = batch_of(measures)
-    floor = floor_of(batch, cost_for(metric))
-    assert isinstance(floor, ProductFloor) == (dim == 30)
-    check_bounds(batch, floor, Centre(*centre), exact)
+    minorant = minorant_of(batch, cost_for(metric))
+    assert isinstance(minorant, ProductMinorant) == (dim == 30)
+    check_bounds(batch, minorant, Centre(*centre), exact)
 
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
@@ -94,10 +94,10 @@ def test_dual_bounds_along_the_axes_of_an_uneven_grid(metric, shape):
 def test_a_floor_is_below_the_cost_of_near_and_far_points(metric, scale):
     rng, cost = np.random.default_rng(0), cost_for(metric)
     points = scale * rng.normal(size=(50, 30)) * 10 ** rng.uniform(-9, 0, (50, 1))
-    floor = floor_of(batch_of([(points, np.full(50, 0.02))]), cost)
+    minorant = minorant_of(batch_of([(points, np.full(50, 0.02))]), cost)
     for atoms in points, points * (1 + 1e-9), points[:5] * 1e30:
-        assert np.all(floor.table(points, atoms) <= cost.table(points, atoms))
-    assert floor.table(points, points).sum() > 0.99 * cost.table(points, points).sum()
+        assert np.all(minorant.table(points, atoms) <= cost.table(points, atoms))
+    assert minorant.table(points, points).sum() > 0.99 * cost.table(points, points).sum()
 
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cosine"])
@@ -105,15 +105,15 @@ def test_a_floor_shares_products_among_queries(metric, monkeypatch):
     rng = np.random.default_rng(0)
     words, X = rng.normal(size=(90, 30)), rng.poisson(0.3, (12, 90))
     reading, cost = read_problem(X, words, metric)
-    batch, multiplied, products = reading.batch, [], ProductFloor._products
-    floor = floor_of(batch, cost).sharing(batch.take([0, 1]))
+    batch, multiplied, products = reading.batch, [], ProductMinorant._products
+    minorant = minorant_of(batch, cost).sharing(batch.take([0, 1]))
     monkeypatch.setattr(
-        ProductFloor, "_products", lambda *a: multiplied.append(len(a[2])) or products(*a)
+        ProductMinorant, "_products", lambda *a: multiplied.append(len(a[2])) or products(*a)
     )
     for query in 0, 1, 2:
         atoms = batch.sample(query)[0]
         for part in batch, batch.take([5]):
-            [block] = floor.blocks(part, atoms)
+            [block] = minorant.blocks(part, atoms)
             found = block.table[block.index, : len(atoms)]
             exact = cost.table(part.pool[part.index], atoms)
             assert np.all(found <= exact)

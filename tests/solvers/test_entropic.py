@@ -23,7 +23,7 @@ def test_projections_reach_the_entropic_barycenter(relaxation):
         # POT's default method is off by 7% here, as its start leaves out the weights.
         expected = ot.barycenter(histograms.T, costs, blur, weights, "sinkhorn_log", stopThr=1e-12)
         assert_allclose(projections.masses, expected, rtol=1e-3)
-        projections.sharpen(np.arange(13))
+        projections.halve_epsilon(np.arange(13))
 
 
 def test_no_blur_is_too_small_for_floats():
@@ -33,14 +33,14 @@ def test_no_blur_is_too_small_for_floats():
     for size in range(12, 0, -1):
         projections.step(20, 1.6)
         assert projections.masses.sum() == pytest.approx(1)
-        projections.sharpen(np.argsort(-projections.masses)[:size])
+        projections.halve_epsilon(np.argsort(-projections.masses)[:size])
 
 
 def test_potentials_are_sinkhorns_relative_to_the_barycenter():
     histograms, weights, costs = problem()
     projections, atoms = Projections(histograms, weights, costs, 0.1), np.arange(13)
     projections.step()
-    projections.sharpen(atoms)
+    projections.halve_epsilon(atoms)
     projections.step(300)
     masses = projections.masses
     for histogram, found in zip(histograms, projections.potentials(atoms), strict=True):

@@ -103,11 +103,11 @@ class Level:
         kept[0] |= not (kept & real).any()  # One real atom stays, for the idle ones to repeat.
         # The first column sorts a dummy atom to the end.
         _, firsts, ranks = np.unique(np.c_[~real, old.atoms][kept], True, True, axis=0)
-        heirs = np.full(len(kept), -1)
-        heirs[kept] = ranks.ravel()
+        targets = np.full(len(kept), -1)
+        targets[kept] = ranks.ravel()
         firsts = np.flatnonzero(kept)[firsts]
-        masses = np.bincount(heirs[kept], old.masses[kept]).astype(np.float64)
-        plans = old.plans.map(_renumbered, heirs, firsts)
+        masses = np.bincount(targets[kept], old.masses[kept]).astype(np.float64)
+        plans = old.plans.map(_renumbered, targets, firsts)
         return Candidate(old.cost, old.atoms[firsts], masses, plans)
 
     def record(self, found: Candidate) -> None:
@@ -157,7 +157,7 @@ def _followed(partition: Problem, plans: Plans, old: Floats, new: Floats) -> Pla
     return Plans(plans.flows, f + shifts.reshape(f.shape), costs=costs)
 
 
-def _renumbered(plans: Plans, heirs: Ints, firsts: Ints) -> Plans:
-    flows = plans.flows._replace(atoms=heirs[plans.flows.atoms])
+def _renumbered(plans: Plans, targets: Ints, firsts: Ints) -> Plans:
+    flows = plans.flows._replace(atoms=targets[plans.flows.atoms])
     f = plans.potentials.take(firsts, axis=1)
     return Plans(flows.select(flows.atoms >= 0), f, costs=plans.costs)

@@ -35,7 +35,7 @@ from skbary._transport.dense.tree import (
     weigh,
     workspace,
 )
-from skbary._transport.rounding import PIVOTS_PER_NODE, is_crumb, is_suspect
+from skbary._transport.rounding import PIVOTS_PER_NODE, is_residue, is_suspect
 
 #: The fewest arcs, and points, that are priced before the best arc enters.
 BLOCK_ARCS, BLOCK_POINTS = 384, 6
@@ -178,9 +178,9 @@ def _carries(tree: Tree, arc: int, node: Any, supply: Floats, demand: Floats) ->
     if not is_suspect(flow, lighter, n_arcs + 1):
         return True
     side = min(values[MASS, node], 2.0 - values[MASS, node])
-    if is_crumb(flow, side, lighter, n_arcs + 1):
+    if is_residue(flow, side, lighter, n_arcs + 1):
         return False
-    return not is_crumb(surplus(tree, arc, supply, demand), side, lighter, n_arcs + 1)
+    return not is_residue(surplus(tree, arc, supply, demand), side, lighter, n_arcs + 1)
 
 
 @helper

@@ -11,7 +11,7 @@ import numpy as np
 
 from skbary._native.arrays import EPS, Bools, Floats
 from skbary._native.jit import helper, kernel
-from skbary._transport.rounding import add, is_crumb, is_suspect
+from skbary._transport.rounding import add, is_residue, is_suspect
 from skbary._transport.sparse.tour import Indices, Tour, graft, is_full, put, reset, shift
 
 #: An arc enters only if it gains this share of its ends' potentials, which exceeds their rounding.
@@ -121,7 +121,7 @@ def mark_carriers(basis: Basis, n_rows: int, masses: Floats, sums: Floats, carri
         sums[parent, 0] += below
         sums[parent, 1], sums[parent, 2] = add(sums[parent, 1], sums[parent, 2] + error, dummy)
         least, side = min(flow, abs(dummy + error)), min(below, whole - below)
-        carries[node] = not (is_suspect(flow, lighter, n) and is_crumb(least, side, lighter, n))
+        carries[node] = not (is_suspect(flow, lighter, n) and is_residue(least, side, lighter, n))
 
 
 @helper

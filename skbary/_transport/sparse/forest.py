@@ -14,7 +14,7 @@ from skbary._native.jit import helper, kernel
 from skbary._transport.sparse.tour import Indices
 
 #: What is left of a mass counts as nothing below this share of it.
-_CRUMB = 16 * EPS
+_RESIDUE = 16 * EPS
 
 
 class Forest(NamedTuple):
@@ -55,12 +55,12 @@ def _hang(forest: Forest, child: Any, parent: Any) -> None:
 @helper
 def _fill(forest: Forest, row: Any, atom: Any) -> None:
     """Join two tops. On a tie the atom hangs, so that arcs without flow lead up from a row."""
-    left, crumb = forest.left, _CRUMB * min(forest.masses[row], forest.masses[atom])
-    if left[row] == 0 or left[row] < left[atom] - crumb:
+    left, residue = forest.left, _RESIDUE * min(forest.masses[row], forest.masses[atom])
+    if left[row] == 0 or left[row] < left[atom] - residue:
         _hang(forest, row, atom)
     else:
         _hang(forest, atom, row)
-        left[row] = left[row] if left[row] > crumb else 0.0
+        left[row] = left[row] if left[row] > residue else 0.0
 
 
 @kernel

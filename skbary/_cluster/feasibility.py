@@ -20,7 +20,7 @@ NO_PLAN = (
 )
 
 
-def reach_all(
+def assign_feasibly(
     workers: Workers[Collection], centres: Sequence[Centre], rule: UpdateRule
 ) -> tuple[list[Centre], Assignment]:
     """Assign the samples, and move a centre for each one that no centre can reach.

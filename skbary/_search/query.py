@@ -9,7 +9,7 @@ from skbary._measures.batch import Centre
 from skbary._native.arrays import Bools, Floats, Ints
 from skbary._search.bounds import Bounds, are_merged, dual_bounds
 from skbary._search.collection import Collection
-from skbary._search.floor import MANY_DIMENSIONS
+from skbary._search.minorant import MANY_DIMENSIONS
 from skbary._search.sketch import Sketch
 from skbary._transport.result import Plans
 
@@ -19,7 +19,7 @@ MARGIN = 1e-8
 
 #: Arcs in a pair below which the simplex is as quick as a dual bound, and the same in many
 #: dimensions, where a bound also saves the pair its exact table.
-DUAL_ARCS, FLOOR_ARCS = 2000, 300
+DUAL_ARCS, MINORANT_ARCS = 2000, 300
 
 #: Arcs in a pair from which a bound's potentials save the simplex more time than they take.
 WARM_ARCS = 15_000
@@ -30,24 +30,24 @@ def beyond(costs: Floats) -> Floats:
     return costs + MARGIN * np.abs(costs)
 
 
-class Probe(NamedTuple):
+class Query(NamedTuple):
     """A centre made ready for comparison with a collection's samples."""
 
     centre: Centre
     sketch: Sketch | None
 
     @classmethod
-    def of(cls, collection: Collection, centre: Centre) -> "Probe":
+    def of(cls, collection: Collection, centre: Centre) -> "Query":
         return cls.of_each(collection, [centre])[0]
 
     @classmethod
-    def of_each(cls, collection: Collection, centres: Sequence[Centre]) -> list["Probe"]:
+    def of_each(cls, collection: Collection, centres: Sequence[Centre]) -> list["Query"]:
         """Sketch the centres together, which for small ones takes as long as one alone."""
         centres = [centre.trimmed() for centre in centres]
         sketch = collection.sketch and collection.sketch.like(*centres)
         return [cls(centre, sketch and sketch.part(at)) for at, centre in enumerate(centres)]
 
-    def floors(self, collection: Collection, samples: Ints) -> Floats:
+    def sketch_bounds(self, collection: Collection, samples: Ints) -> Floats:
         """Return the cheapest lower bounds on the distances to the chosen samples."""
         if collection.sketch is None or self.sketch is None:
             return np.full(len(samples), -np.inf)
@@ -57,7 +57,7 @@ class Probe(NamedTuple):
         """Tell whether dual bounds are quicker than solving the pairs."""
         batch = collection.batch
         arcs = len(self.centre.masses) * len(batch.index) / len(batch)
-        least = FLOOR_ARCS if batch.dim >= MANY_DIMENSIONS else DUAL_ARCS
+        least = MINORANT_ARCS if batch.dim >= MANY_DIMENSIONS else DUAL_ARCS
         return arcs >= least and not collection.cost.on_line(batch)
 
     def bounds(self, collection: Collection, samples: Ints, goals: Floats) -> Bounds | None:
@@ -65,7 +65,7 @@ class Probe(NamedTuple):
         if len(samples) == 0 or not self.has_bounds(collection):
             return None
         batch = collection.batch.take(samples)
-        return dual_bounds(batch, collection.floor, self.centre, goals)
+        return dual_bounds(batch, collection.minorant, self.centre, goals)
 
     def costs(self, collection: Collection, samples: Ints, known: Floats | None = None) -> Floats:
         """Return the exact costs, given the potentials of any bounds that stayed below their goals.
@@ -96,7 +96,7 @@ class Probe(NamedTuple):
         merged = are_merged(sizes, collection.cost, self.centre)
         return (sizes * len(self.centre.masses) >= WARM_ARCS) & ~merged
 
-    def rivals(
+    def candidates(
         self, collection: Collection, samples: Ints, costs: Floats, lower: Floats
     ) -> tuple[Ints, Floats]:
         """Find the samples that may cost no more here than their present `costs`.
@@ -107,14 +107,14 @@ class Probe(NamedTuple):
         cost, left, potentials = collection.cost, np.flatnonzero(lower < np.inf), None
         if collection.skips:
             goals = beyond(costs)
-            reach = cost.distances(goals)
-            left = left[lower[left] <= reach[left]]
-            lower[left] = np.maximum(lower[left], self.floors(collection, samples[left]))
-            left = left[lower[left] <= reach[left]]
+            radii = cost.distances(goals)
+            left = left[lower[left] <= radii[left]]
+            lower[left] = np.maximum(lower[left], self.sketch_bounds(collection, samples[left]))
+            left = left[lower[left] <= radii[left]]
             if (bounds := self.bounds(collection, samples[left], goals[left])) is not None:
                 close = bounds.values <= goals[left]
-                floors = np.maximum(bounds.values, 0) if cost.nonnegative else bounds.values
-                lower[left] = np.maximum(lower[left], cost.distances(floors))
+                lowest = np.maximum(bounds.values, 0) if cost.nonnegative else bounds.values
+                lower[left] = np.maximum(lower[left], cost.distances(lowest))
                 left, potentials = left[close], bounds.potentials[close]
         exact = self.costs(collection, samples[left], potentials)
         lower[left] = cost.distances(exact)

@@ -22,16 +22,18 @@ SHARED_PRODUCTS = 2**24
 _SINGLE = np.finfo(np.float32)
 
 
-def floor_of(batch: Batch, cost: Cost) -> Cost:
+def minorant_of(batch: Batch, cost: Cost) -> Cost:
     """Return the quickest cost for these samples that is nowhere above `cost`."""
     if batch.dim < MANY_DIMENSIONS or not isinstance(cost, NormCost | NamedCost):
         return cost
     return (
-        ProductFloor(batch, cost) if cost.name in ("sqeuclidean", "euclidean", "cosine") else cost
+        ProductMinorant(batch, cost)
+        if cost.name in ("sqeuclidean", "euclidean", "cosine")
+        else cost
     )
 
 
-class ProductFloor(Cost):
+class ProductMinorant(Cost):
     """``|x|² + |y|² − 2 x·y`` as one product in single precision, less what rounding can add.
 
     The cosine cost is half of that between unit vectors. Whatever is not finite is left to `exact`.
@@ -50,16 +52,16 @@ class ProductFloor(Cost):
         # The products of some atoms with all bins, by the bytes of the atom.
         self._shared: dict[bytes, Any] = {}
 
-    def sharing(self, queries: Batch) -> "ProductFloor":
+    def sharing(self, queries: Batch) -> "ProductMinorant":
         """Return this cost, with the products of the queries' commonest points taken only once."""
         if self.bins is None or not queries.on_bins or len(queries) < 2:
             return self
-        counts, floor = np.bincount(queries.index), copy(self)
+        counts, minorant = np.bincount(queries.index), copy(self)
         common = np.argsort(-counts, kind="stable")[: SHARED_PRODUCTS // len(self.bins)]
         atoms = queries.points_of(common[counts[common] > 0])
         keys = (atom.tobytes() for atom in atoms)
-        floor._shared = dict(zip(keys, self._products(self.bins, atoms), strict=True))
-        return floor
+        minorant._shared = dict(zip(keys, self._products(self.bins, atoms), strict=True))
+        return minorant
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         table = self._table(self._products(self._lifted(points), atoms), atoms.shape[1])
