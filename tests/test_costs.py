@@ -247,3 +247,13 @@ def test_a_sample_is_at_zero_from_itself_under_the_cosine():
         rng.random((4, 9)), bins=rng.normal(size=(9, 5)), metric="cosine"
     )
     assert not distances.diagonal().any()
+
+
+@pytest.mark.parametrize("form", ["dia", "coo", "csr", "csc"])
+def test_a_sparse_metric_keeps_its_stored_zeros(form):
+    rows, columns = np.nonzero(np.abs(np.subtract.outer(range(6), range(6))) <= 1)
+    band = sparse.coo_array((np.abs(rows - columns), (rows, columns))).asformat(form)
+    if form == "dia":
+        band = sparse.diags_array([np.ones(5), np.zeros(6), np.ones(5)], offsets=[-1, 0, 1])
+    found = transport([2, 1, 1, 1, 1, 2], [1, 2, 1, 1, 1, 2], metric=band)
+    assert found.cost == pytest.approx(1 / 8, rel=1e-12)

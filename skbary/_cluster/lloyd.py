@@ -77,7 +77,7 @@ def lloyd(
             report(state.inertia)
             continue  # That transfers gain nothing does not mean that surrogates do.
         report(state.inertia)
-        # An exact iteration takes as long as many on surrogates, and must gain as much as those would.
+        # An exact iteration takes as long as many on surrogates, and must gain as much as they.
         least = (
             tol * abs(before) * (SOLVE_PAIRS / SURROGATE_PAIRS if finishing and surrogates else 1)
         )

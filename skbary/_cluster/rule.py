@@ -33,7 +33,7 @@ class UpdateRule(NamedTuple):
     clock: Monitor
     #: Whether the centres that it gives may be the run's last.
     final: bool = True
-    #: Whether a surrogate may stay as a centre for good, which it can only if its blur hardly shows.
+    #: Whether a surrogate may stay as a centre for good, which it can if its blur hardly shows.
     lasting: bool = False
 
     def loosened(self) -> "UpdateRule":
@@ -47,7 +47,7 @@ class UpdateRule(NamedTuple):
         return self._replace(settings=replace(self.settings, n_threads=min(count, USUAL_COUNT)))
 
     def takes_surrogates(self, collection: Collection) -> bool:
-        """Tell whether a surrogate will do, no solver has been chosen, and the data may have one."""
+        """Tell whether a surrogate will do, no solver is chosen, and the data may have one."""
         if (
             self.final
             or self.settings.solver != "auto"

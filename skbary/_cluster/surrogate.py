@@ -1,6 +1,6 @@
 """Entropic surrogates for the exact centres of histograms, while labels still move.
 
-A surrogate costs about as much as a few iterations of the exact solver. Nothing relies on its quality:
+A surrogate costs about as much as a few iterations of the exact solver. Its quality is not trusted:
 in Lloyd's iteration it replaces a centre only if its exact cost is lower.
 
 The solvers' guess takes the same projections on another schedule. It must miss no atom, so it ends

@@ -25,7 +25,7 @@ from skbary._search.collection import Collection
 from skbary._solvers.problem import Problem
 from skbary._transport.result import NO_START, Plans
 
-#: With this many members, surrogates from k-means atoms end as well as those from a full search. With
+#: With this many members, surrogates from k-means atoms end as well as after a full search. With
 #: a handful they end some 5% higher.
 MANY_MEMBERS = 100
 

@@ -159,6 +159,10 @@ def as_matrix(metric: Any) -> Any:
     if not sparse.issparse(metric):
         return as_floats(metric, "metric")
     entries = metric.tocoo()  # Duplicates are summed as floats, and stored zeros stay.
+    if metric.format == "dia":  # It would drop its zeros, so its entries go by their numbers.
+        numbers = np.arange(1, metric.data.size + 1).reshape(metric.data.shape)
+        entries = sparse.dia_array((numbers, metric.offsets), metric.shape).tocoo()
+        entries.data = metric.data.ravel()[entries.data - 1]
     return sparse.csr_array((as_floats(entries.data, "metric"), entries.coords), metric.shape)
 
 

@@ -1,7 +1,7 @@
 """The boxes of a k-d tree, and the minorants that bound the heights of their points from below.
 
 A point's height is its negated potential. Heights slope steeply wherever mass moves far, so their
-least value in a box says little. Each box also has a minorant that is fitted to them, and whose error
+least value in a box says little. Each box also has a minorant fitted to them, whose error
 shrinks as the box's area does. A branch has the boxes of three halvings, one in each lane.
 """
 
@@ -21,7 +21,7 @@ TIE = 16 * EPS
 #: Just above −1, so that a squared cost plus a minorant still has one lowest point.
 _LEAST_BEND = 2**-20 - 1
 
-# What a box has for each axis. Its fitted minorant is ``base + Σ y (slope + y bend)`` at ``low + y``,
+# A box's fields for each axis. Its minorant is ``base + Σ y (slope + y bend)`` at ``low + y``,
 # and its shrinkage is ``1 / (1 + bend)``.
 LOW, WIDTH, SLOPE, BEND, SHRINK = range(5)
 # The fitted minorant's base, and the level minorant.

@@ -96,7 +96,7 @@ def _field(tree: BoxTree, branch: int, axis: int, field: int) -> Any:
 def _bounds(
     tree: BoxTree, square: bool, root: bool, curve: Any, branch: int, query: Floats, lanes: Floats
 ) -> Any:
-    """Return lower bounds on cost plus height in a branch's boxes: the better minorant's in each."""
+    """Bound cost plus height in a branch's boxes from below, by the better minorant of each."""
     fitted = nearest = length = splat(0.0)
     for axis in range(len(tree.axes)):
         x, width = query[axis] - _field(tree, branch, axis, LOW), _field(tree, branch, axis, WIDTH)

@@ -45,7 +45,7 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class _Typing:
-    """A typing context that dummies numba from resolving and compiling the same thing twice."""
+    """A typing context that saves numba from resolving and compiling the same thing twice."""
 
     #: The signatures of operators, for each of which numba would try dozens of templates.
     _known: ClassVar[dict[tuple[Any, ...], Any]] = {}

@@ -57,7 +57,7 @@ class Projections:
     def halve_epsilon(self, stay: Ints) -> None:
         """Halve the epsilon, and keep only the atoms at the places `stay`.
 
-        The logarithms are nearly linear in ``1 / epsilon``, so the last two stages predict the next.
+        The logarithms are nearly linear in ``1 / epsilon``, so two stages predict the next.
         """
         self.kept, self.masses, self.epsilon = self.kept[stay], self.masses[stay], self.epsilon / 2
         self._use(np.maximum(self.gibbs[:, stay] ** 2, FLOOR))

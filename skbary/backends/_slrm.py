@@ -79,7 +79,7 @@ def _assemble_sparse(arcs: Arcs, t: int, K: Floats, T: Triangle, excess: Floats)
         for arc in range(start, hub):
             share, row = K[arc] * scale, T.at + atoms[arc] * T.stride
             excess[atoms[arc]] += share * K[hub]
-            # Unsigned positions dummy the test for negative ones.
+            # Unsigned positions save the test for negative ones.
             for other in range(np.uint64(arc + 1), np.uint64(hub)):
                 T.values[np.uint64(row + atoms[other])] += share * K[other]
 

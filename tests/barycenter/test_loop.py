@@ -165,7 +165,7 @@ def test_no_solver_is_prepared_once_the_loop_has_ended(settings, status):
     program = Program.of(problem, Local([problem]), ATOMS)
     solvers = iter([Dense(program, settings.backend, settings.tol), "dummy"])
     assert Loop(program, settings, Monitor()).run(solvers).status is status
-    assert list(solvers) == ["dummy"]
+    assert list(solvers) == ["spare"]
 
 
 def test_bounds_may_cross_by_rounding_only():

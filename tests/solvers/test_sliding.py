@@ -1,4 +1,4 @@
-"""Plans on a grid slide to the masses, which dummies a large image its exact rescoring."""
+"""Plans on a grid slide to the masses, which saves a large image its exact rescoring."""
 
 from unittest.mock import patch
 

@@ -1,4 +1,4 @@
-"""Putting dummy atoms where the last LP's potentials say that mass is wanted.
+"""Putting unused atoms where the last LP's potentials say that mass is wanted.
 
 A point ``x`` would lower the objective if its reduced cost ``Σ_t min_j (C_t[j, x] − g_t[j])`` is
 below that of the atoms in use. Such points are sought from many starts, by alternating between the

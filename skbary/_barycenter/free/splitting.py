@@ -22,9 +22,9 @@ _WORTHWHILE = 1e-3
 
 
 def split(
-    served: Resident[Served], cost: Cost, centre: Centre, n_dummy: int, rng: np.random.Generator
+    served: Resident[Served], cost: Cost, centre: Centre, n_unused: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Split up to `n_dummy` atoms, given what they serve. The new atoms come first."""
+    """Split up to `n_unused` atoms, given what they serve. The new atoms come first."""
     atoms, masses = centre
     axes = rng.normal(size=atoms.shape)
     for _ in range(_POWER_STEPS):
@@ -32,7 +32,9 @@ def split(
         axes /= np.maximum(np.abs(axes).max(axis=1, keepdims=True), np.finfo(np.float64).tiny)
     shifts = served.sum(_half_differences, atoms, axes) / np.where(masses > 0, masses, 1.0)[:, None]
     gains = masses * (shifts**2).sum(axis=1)
-    chosen = np.argsort(-gains)[: min(n_dummy, np.count_nonzero(gains > _WORTHWHILE * gains.max()))]
+    chosen = np.argsort(-gains)[
+        : min(n_unused, np.count_nonzero(gains > _WORTHWHILE * gains.max()))
+    ]
     new, atoms, masses = cost.shifted(atoms[chosen], shifts[chosen]), atoms.copy(), masses.copy()
     atoms[chosen] = cost.shifted(atoms[chosen], -shifts[chosen])
     masses[chosen] /= 2

@@ -13,7 +13,7 @@ from skbary._native.arrays import Floats, Ints, aligned_zeros
 from skbary._parallel.resident import Largest
 from skbary._solvers.ipm import passes
 from skbary._solvers.ipm.grounding import Grounded
-from skbary._solvers.ipm.passes import BARRIER, Variables
+from skbary._solvers.ipm.passes import BARRIER, InteriorPoint
 from skbary._solvers.problem import Part
 from skbary._solvers.protocol import Draft
 from skbary.backends import Backend, Blocks
@@ -50,10 +50,10 @@ class Variables:
         self.arcs = self.layout.arcs
         #: What multiplies each input's ground costs.
         self.cost_scales = part.weights / unit
-        self.iterate = Variables.allocate(self.arcs, part.batch.masses[self.layout.rows])
+        self.iterate = InteriorPoint.allocate(self.arcs, part.batch.masses[self.layout.rows])
         self._factors: BuiltinFactors | Grounded | None = None
         self._cache: dict[Any, Any] = {}
-        self._dummy: dict[str, Floats] = {}
+        self._spare: dict[str, Floats] = {}
 
     def n_arcs(self) -> int:
         return int(self.arcs.counts.sum())
@@ -145,14 +145,14 @@ class Variables:
 
     def remember(self) -> None:
         v = self.iterate
-        if not self._dummy:
-            self._dummy = {name: aligned_zeros(*getattr(v, name).shape) for name in _DIRECTION}
-        for name, dummy in self._dummy.items():
-            np.copyto(dummy, getattr(v, name))
+        if not self._spare:
+            self._spare = {name: aligned_zeros(*getattr(v, name).shape) for name in _DIRECTION}
+        for name, spare in self._spare.items():
+            np.copyto(spare, getattr(v, name))
 
     def recall(self) -> None:
-        dummy, self._dummy = self._dummy, {name: getattr(self.iterate, name) for name in _DIRECTION}
-        self.iterate = self.iterate._replace(**dummy)
+        spare, self._spare = self._spare, {name: getattr(self.iterate, name) for name in _DIRECTION}
+        self.iterate = self.iterate._replace(**spare)
 
     def _load_costs(self) -> None:
         part = self.part

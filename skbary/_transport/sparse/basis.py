@@ -116,11 +116,11 @@ def mark_carriers(basis: Basis, n_rows: int, masses: Floats, sums: Floats, carri
     for k in range(n - 1, 0, -1):
         node = basis.order[k]
         parent, flow, own = basis.parent[node], basis.flow[node], masses[node]
-        dummy, error = add(sums[node, 1], sums[node, 2], own if node < n_rows else -own)
+        surplus, error = add(sums[node, 1], sums[node, 2], own if node < n_rows else -own)
         below, lighter = sums[node, 0] + own, min(own, masses[parent])
         sums[parent, 0] += below
-        sums[parent, 1], sums[parent, 2] = add(sums[parent, 1], sums[parent, 2] + error, dummy)
-        least, side = min(flow, abs(dummy + error)), min(below, whole - below)
+        sums[parent, 1], sums[parent, 2] = add(sums[parent, 1], sums[parent, 2] + error, surplus)
+        least, side = min(flow, abs(surplus + error)), min(below, whole - below)
         carries[node] = not (is_suspect(flow, lighter, n) and is_residue(least, side, lighter, n))
 
 
