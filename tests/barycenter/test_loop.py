@@ -163,9 +163,9 @@ def test_no_layout_forges_a_bound(kind, flows):
 def test_no_solver_is_prepared_once_the_loop_has_ended(settings, status):
     problem = Problem(batch_of(MEASURES), np.full(4, 0.25), cost_for("sqeuclidean"))
     program = Program.of(problem, Local([problem]), ATOMS)
-    solvers = iter([Dense(program, settings.backend, settings.tol), "dummy"])
+    solvers = iter([Dense(program, settings.backend, settings.tol), "unused"])
     assert Loop(program, settings, Monitor()).run(solvers).status is status
-    assert list(solvers) == ["spare"]
+    assert list(solvers) == ["unused"]
 
 
 def test_bounds_may_cross_by_rounding_only():

@@ -21,7 +21,7 @@ from skbary._native import memory
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Local
 from skbary._solvers.flows.network import Network
-from skbary._solvers.flows.solver import GridFlows, Level
+from skbary._solvers.flows.solver import GridFlows, GridLevel
 from skbary._solvers.problem import Problem, Program
 from tests.oracles import highs_objective, rescore
 
@@ -121,7 +121,7 @@ def test_the_coarser_grid_gives_a_start(monkeypatch):
     x, y = np.indices((48, 48))
     blobs = [np.hypot(x - a, y - b) < r for a, b, r in [(12, 15, 9), (30, 12, 7), (25, 33, 12)]]
     started = fit(np.array(blobs), tol=1e-2)
-    monkeypatch.setattr(Level, "_start", lambda *args: None)
+    monkeypatch.setattr(GridLevel, "_start", lambda *args: None)
     assert started.n_iter_ < fit(np.array(blobs), tol=1e-2).n_iter_
 
 
@@ -167,7 +167,7 @@ def test_the_steps_heed_the_clock(monkeypatch):
 
 def test_memory_is_checked_first(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 2**25)
-    monkeypatch.setattr(Level, "__init__", lambda *args: pytest.fail("It has allocated."))
+    monkeypatch.setattr(GridLevel, "__init__", lambda *args: pytest.fail("It has allocated."))
     with pytest.raises(MemoryError, match="coarser bins"):
         fit(np.random.default_rng(0).random((5, 256, 256)))
 

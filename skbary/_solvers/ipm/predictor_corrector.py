@@ -22,7 +22,7 @@ _TOLERATED_ERROR = 0.01
 
 
 def predictor_corrector(newton: Newton) -> Iterator[State]:
-    """InteriorPoint, until the caller has seen enough or floating point gives out."""
+    """Iterate, until the caller has seen enough or floating point gives out."""
     refine = False
     for n_steps in count():
         before = newton.state

@@ -53,7 +53,7 @@ class Variables:
         self.iterate = InteriorPoint.allocate(self.arcs, part.batch.masses[self.layout.rows])
         self._factors: BuiltinFactors | Grounded | None = None
         self._cache: dict[Any, Any] = {}
-        self._spare: dict[str, Floats] = {}
+        self._saved: dict[str, Floats] = {}
 
     def n_arcs(self) -> int:
         return int(self.arcs.counts.sum())
@@ -145,14 +145,14 @@ class Variables:
 
     def remember(self) -> None:
         v = self.iterate
-        if not self._spare:
-            self._spare = {name: aligned_zeros(*getattr(v, name).shape) for name in _DIRECTION}
-        for name, spare in self._spare.items():
-            np.copyto(spare, getattr(v, name))
+        if not self._saved:
+            self._saved = {name: aligned_zeros(*getattr(v, name).shape) for name in _DIRECTION}
+        for name, saved in self._saved.items():
+            np.copyto(saved, getattr(v, name))
 
     def recall(self) -> None:
-        spare, self._spare = self._spare, {name: getattr(self.iterate, name) for name in _DIRECTION}
-        self.iterate = self.iterate._replace(**spare)
+        saved, self._saved = self._saved, {name: getattr(self.iterate, name) for name in _DIRECTION}
+        self.iterate = self.iterate._replace(**saved)
 
     def _load_costs(self) -> None:
         part = self.part
