@@ -39,12 +39,10 @@ def assign(
     workers: Workers[Collection],
     centres: Sequence[Centre],
     known: Assignment | None,
-    slack: float = 0.0,
 ) -> Assignment:
     """Assign each sample to its nearest centre, the first one on a tie.
 
     `known` is any assignment to these centres. The nearer it is to the best, the less is solved.
-    The bounds come out exact where they are within the share `slack` of a sample's cost.
     """
     collection = workers.shared
     queries = Query.of_each(collection, centres)
@@ -55,7 +53,7 @@ def assign(
     require_memory(size, what, "Use fewer clusters, or fit on a subset and predict in batches.")
     work = pass_work(collection, queries)
     tasks = [
-        (samples, queries, known and known.part(samples), slack)
+        (samples, queries, known and known.part(samples))
         for samples in workers.batches(batch.sizes, work)
     ]
     parts = zip(*workers.map(_assign_batch, tasks, work), strict=True)
@@ -89,7 +87,6 @@ def _assign_batch(
     samples: Ints,
     queries: Sequence[Query],
     known: Assignment | None,
-    slack: float,
 ) -> Assignment:
     known = known or _guess(collection, samples, queries)
     labels, costs, lower = known.labels.copy(), known.costs.copy(), known.lower.copy()
@@ -97,7 +94,7 @@ def _assign_batch(
         own = np.flatnonzero(known.labels == label)
         # These costs are known, and an infinite bound keeps them from being solved again.
         lower[label, own] = np.inf
-        found, exact = query.candidates(collection, samples, (1 + slack) * costs, lower[label])
+        found, exact = query.candidates(collection, samples, costs, lower[label])
         lower[label, own] = collection.cost.distances(known.costs[own])
         better = (exact < costs[found]) | ((exact == costs[found]) & (label < labels[found]))
         labels[found[better]], costs[found[better]] = label, exact[better]

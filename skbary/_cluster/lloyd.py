@@ -1,7 +1,6 @@
 """One run of Lloyd's iteration: assign the samples, move the centres, and repeat."""
 
 from collections.abc import Callable
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from skbary._cluster.assignment import Assignment, assign
 from skbary._cluster.feasibility import assign_feasibly
 from skbary._cluster.rule import NOWHERE, SOLVE_PAIRS, SURROGATE_PAIRS, UpdateRule
-from skbary._cluster.transfer import transfer_slack, transferred
 from skbary._cluster.update import Shortfall, Solved, update_centre
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
@@ -52,30 +50,20 @@ def lloyd(
         state = _Clustering(workers, [NOWHERE] * len(start.lower), start)
     else:
         state = _Clustering(workers, *assign_feasibly(workers, start, rule))
-    surrogates, centres, n_iter = rule.loosened().takes_surrogates(collection), state.centres, 0
+    surrogates, n_iter = rule.loosened().takes_surrogates(collection), 0
     # Large samples are not worth surrogates once merged ones have settled the labels.
     finishing = labelled and collection.batch.sizes.mean() > LARGE_SAMPLES
-    slack = (
-        transfer_slack(collection, len(centres))
-        if surrogates and collection.cost.is_metric
-        else 0.0
-    )
     while n_iter < max_iter and not (rule.clock.expired and all(map(rule.allows, state.centres))):
         n_iter += 1
         loose = not finishing and n_iter < max_iter
-        tightens, slack = finishing and state.loosest > rule.settings.tol, slack if loose else 0.0
+        tightens = finishing and state.loosest > rule.settings.tol
         # Seeds off the support are replaced whatever that costs, which is no sign of the end.
         comparable, before = all(map(rule.allows, state.centres)), state.inertia
-        fallback = state.transfer(slack) if slack and n_iter > 1 else None
         state.fill_empty_clusters()
         state.move_centres(rule.loosened() if loose else rule)
         # What exact centres gain over loose ones is gained only once, and says nothing of the next.
         before = state.inertia if tightens else before
-        labels_moved = state.reassign(slack) or state.may_transfer(slack)
-        if fallback is not None and state.inertia > before:
-            state, slack = fallback, 0.0
-            report(state.inertia)
-            continue  # That transfers gain nothing does not mean that surrogates do.
+        labels_moved = state.reassign()
         report(state.inertia)
         # An exact iteration takes as long as many on surrogates, and must gain as much as they.
         least = (
@@ -122,7 +110,7 @@ class _Clustering:
         return np.bincount(self.assignment.labels, minlength=len(self.centres))
 
     def fill_empty_clusters(self) -> None:
-        """Give each empty cluster the costliest sample that another cluster can movable.
+        """Give each empty cluster the costliest sample that another cluster can do without.
 
         The sample brings a copy of its centre along, so the inertia stays as it is.
         """
@@ -172,28 +160,12 @@ class _Clustering:
                 self._copy_centre(labels[0], label)
         self.loosest = self.tols[sizes > 0].max()
 
-    def reassign(self, slack: float) -> bool:
+    def reassign(self) -> bool:
         """Assign the samples anew, and tell whether any label changed."""
-        return self._relabel(assign(self.workers, self.centres, self.assignment, slack))
-
-    def may_transfer(self, slack: float) -> bool:
-        if not slack:
-            return False
-        labels = transferred(self.workers.shared, self.assignment, slack).labels
-        return not np.array_equal(labels, self.assignment.labels)
-
-    def transfer(self, slack: float) -> "_Clustering | None":
-        """Make Hartigan's transfers, if there are any, and return the state to fall back on."""
-        fallback = copy(self)
-        self.centres, self.tols = list(self.centres), self.tols.copy()
-        self.shortfalls, self.solved = list(self.shortfalls), list(self.solved)
-        moved = self._relabel(transferred(self.workers.shared, self.assignment, slack))
-        return fallback if moved else None
-
-    def _relabel(self, assignment: Assignment) -> bool:
-        old, new = self.assignment.labels, assignment.labels
-        self.assignment, moved = assignment, old != new
-        self.tols[old[moved]] = self.tols[new[moved]] = np.inf
+        old = self.assignment.labels
+        self.assignment = assign(self.workers, self.centres, self.assignment)
+        moved = old != self.assignment.labels
+        self.tols[old[moved]] = self.tols[self.assignment.labels[moved]] = np.inf
         return bool(moved.any())
 
     def _copy_centre(self, source: int, target: int) -> None:

@@ -272,7 +272,7 @@ def test_nearly_equal_samples_draw_no_warning(noise):
     assert model.inertia_ < 100 * noise
 
 
-def test_transfers_leave_a_fixed_point_of_plain_iteration():
+def test_a_fit_ends_at_a_fixed_point_of_plain_iteration():
     # 2 is nearer to the mean of 0 and 2 than to 3.02, but the other grouping costs less.
     X, init = ([Measure([[x, 0]]) for x in places] for places in ([0, 2, 3.02], [0.9, 3.3]))
     model = WassersteinKMeans(2, init=init).fit(X)

@@ -183,4 +183,6 @@ def test_an_odd_image_among_many_gets_more_arcs_of_its_own(monkeypatch):
     monkeypatch.setattr(outliers, "recalled", recall)
     model = halpern(X, bins=cells, tol=1e-3)
     assert max(found) == 1
-    assert_encloses(model, rescore([(cells, x / x.sum()) for x in X], cells, model.masses_))
+    assert_encloses(
+        model, rescore([(cells[x > 0], x[x > 0] / x.sum()) for x in X], cells, model.masses_)
+    )
