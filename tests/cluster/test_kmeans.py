@@ -272,11 +272,11 @@ def test_nearly_equal_samples_draw_no_warning(noise):
     assert model.inertia_ < 100 * noise
 
 
-def test_a_fit_ends_at_a_fixed_point_of_plain_iteration():
-    # 2 is nearer to the mean of 0 and 2 than to 3.02, but the other grouping costs less.
+def test_single_points_end_where_euclidean_kmeans_does():
+    # 2 is nearer to the mean of 0 and 2 than to 3.02, so this local optimum stands.
     X, init = ([Measure([[x, 0]]) for x in places] for places in ([0, 2, 3.02], [0.9, 3.3]))
     model = WassersteinKMeans(2, init=init).fit(X)
-    assert model.inertia_ == pytest.approx(1.02**2 / 2)
+    assert model.inertia_ == pytest.approx(2.0)
 
 
 def test_warm_pairs_have_exact_costs_whether_skipped_or_not():
