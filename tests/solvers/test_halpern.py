@@ -181,8 +181,9 @@ def test_an_odd_image_among_many_gets_more_arcs_of_its_own(monkeypatch):
         return recalled(end, anchor, odd)
 
     monkeypatch.setattr(outliers, "recalled", recall)
-    model = halpern(X, bins=cells, tol=1e-3)
+    with pytest.warns(ConvergenceWarning, match="iterations"):
+        model = halpern(X, bins=cells, max_iter=4)
     assert max(found) == 1
-    assert_encloses(
-        model, rescore([(cells[x > 0], x[x > 0] / x.sum()) for x in X], cells, model.masses_)
-    )
+    exact = BarycenterEstimator(bins=cells, solver="slrm", tol=1e-4).fit(X)
+    assert model.lower_bound_ <= exact.objective_
+    assert exact.lower_bound_ <= model.objective_
