@@ -66,9 +66,8 @@ def lloyd(
         labels_moved = state.reassign()
         report(state.inertia)
         # An exact iteration takes as long as many on surrogates, and must gain as much as they.
-        least = (
-            tol * abs(before) * (SOLVE_PAIRS / SURROGATE_PAIRS if finishing and surrogates else 1)
-        )
+        dear = finishing and surrogates
+        least = tol * abs(before) * (SOLVE_PAIRS / SURROGATE_PAIRS if dear else 1)
         if not labels_moved or (comparable and before - state.inertia <= least):
             if state.loosest <= rule.settings.tol and not rule.clock.expired:
                 break

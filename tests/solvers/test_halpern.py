@@ -12,7 +12,6 @@ from skbary import BarycenterEstimator, from_images, grid
 from skbary._barycenter.settings import Settings
 from skbary._estimators.metric import read_problem
 from skbary._parallel.monitor import Monitor, Status
-from skbary._solvers.halpern import outliers
 from skbary._solvers.halpern.policy import Stepping
 from tests.oracles import highs_objective, rescore, solve_on, synthetic
 from tests.pinned import ENLARGED
@@ -167,23 +166,3 @@ def test_a_small_grid_starts_near_the_optimum(optimum):
         model = halpern(ENLARGED, bins="grid", max_iter=1)
     # Entropic potentials are off by a part of their regularisation, which is one squared pixel.
     assert optimum - 1 / 4 < model.lower_bound_ <= optimum
-
-
-def test_an_odd_image_among_many_gets_more_arcs_of_its_own(monkeypatch):
-    cells, rng, found = grid(20, 20), np.random.default_rng(0), []
-    squares = ((cells - rng.normal(6, 1, (120, 1, 2))) ** 2).sum(axis=2)
-    X = np.where(squares < 16, np.exp(-squares / 8), 0.0)
-    X[0] = np.where(np.arange(400) == 399, 1.0, 1e-9)
-    recalled = outliers.recalled
-
-    def recall(end, anchor, odd):
-        found.append(odd.known.sum())
-        return recalled(end, anchor, odd)
-
-    monkeypatch.setattr(outliers, "recalled", recall)
-    with pytest.warns(ConvergenceWarning, match="iterations"):
-        model = halpern(X, bins=cells, max_iter=4)
-    assert max(found) == 1
-    exact = BarycenterEstimator(bins=cells, solver="slrm", tol=1e-4).fit(X)
-    assert model.lower_bound_ <= exact.objective_
-    assert exact.lower_bound_ <= model.objective_

@@ -91,10 +91,6 @@ class Epoch:
         f[:, self.kept] = self.end.f[:, : len(self.kept)]
         return Iterate(self._read[0], f)
 
-    def bounds(self) -> Floats:
-        """Return ``a · g`` for each input, over the epoch's own arcs."""
-        return self._read[1][:, 0]
-
     def measure(self) -> Figures:
         (_, f, w, _), weights, m = self.end, self.part.weights, len(self.kept)
         (bound, paid, moves), received = weights @ self._read[1], self._received()

@@ -8,14 +8,13 @@ import numpy as np
 
 from skbary._geometry.dummy import DummyCost
 from skbary._geometry.transform import Cheapest
-from skbary._native.arrays import Floats, Ints
+from skbary._native.arrays import Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
-from skbary._solvers.halpern import outliers, restart
+from skbary._solvers.halpern import restart
 from skbary._solvers.halpern.dummies import DummyEpoch
 from skbary._solvers.halpern.epoch import Epoch, Figures
 from skbary._solvers.halpern.forecast import Forecast
-from skbary._solvers.halpern.outliers import Outliers
 from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.halpern.restart import Iterate
 from skbary._solvers.halpern.sliding import Placing, slid
@@ -32,8 +31,6 @@ _PATIENCE = 20
 _LOPSIDED = 1e3
 #: With time for fewer epochs than this, plans slide at once, as the end leaves no time for it.
 _LAST_EPOCHS = 3
-#: The most weight that outliers may have. Beyond it, all inputs get more arcs.
-_OUTLIERS = 0.01
 #: The bytes for each arc and for each potential, at the peak of a restart.
 _ARC_BYTES, _POTENTIAL_BYTES = 150, 120
 
@@ -72,9 +69,6 @@ class Halpern:
         self._anchor_bound = -math.inf
         self._iterate: Resident[Iterate] | None = None
         self._figures: Figures | None = None
-        #: Each input's bound on the epoch's arcs, and those inputs that need more arcs.
-        self._bounds: Resident[Floats] | None = None
-        self._outliers = program.parts.map(Outliers.none)
         self._kept, self._check = np.arange(0), Check.NONE
         self._least_gap, self._idle_restarts = math.inf, 0
         self._dummies = (program.atoms[:, -1] == 1) & isinstance(program.problem.cost, DummyCost)
@@ -89,9 +83,6 @@ class Halpern:
             self._anchor, self._anchor_bound = f.map(Iterate.start, imbalance, verdict.flows), bound
             return Status.RUNNING
         self._forecast.learn(self._check, figures, verdict)
-        if excused := self._excuse_outliers(figures, bound):
-            # Their runs would also spoil the balance of the step sizes.
-            bound, figures = bound + excused, figures._replace(dual_move=0.0)
         if self._adapt(figures, bound):
             used = self._dummies.copy()
             used[self._kept] |= figures.received > 0
@@ -114,7 +105,6 @@ class Halpern:
             self._totals.observe(epochs, self._n_steps)
         self._budget -= size * self._n_steps
         self._iterate = epochs.map(methodcaller("iterate"))
-        self._bounds = epochs.map(Epoch.bounds)
         self._figures = figures = Figures(*epochs.sum(methodcaller("measure")))
         gap = self._forecast.gap(figures)
         if gap < 0.9 * self._least_gap:
@@ -141,30 +131,11 @@ class Halpern:
             iterate = parts.map(slid, iterate, self._placing, w, self._monitor.extended())
         return Proposal(self._kept, masses, parts.map(restart.draft, iterate), interior=False)
 
-    def _stake(self, figures: Figures) -> float:
-        """Return what the epoch has gained, or has left to gain."""
-        return max(figures.bound - self._anchor_bound, abs(figures.slack))
-
-    def _excuse_outliers(self, figures: Figures, bound: float) -> float:
-        """Take back the steps of a few inputs that have lost much of the bound. Return that."""
-        (problem, _, _, parts), stake = self._program, self._stake(figures)
-        few = len(problem.batch) * _OUTLIERS < 1
-        if few or self._totals is not None or not stake / 20 < figures.bound - bound < math.inf:
-            return 0.0
-        assert self._iterate is not None
-        limit = stake / _OUTLIERS / 4
-        found = parts.map(outliers.find, self._outliers, self._iterate, self._bounds, limit)
-        weight, loss = parts.sum(outliers.totals, found)
-        if weight > _OUTLIERS:
-            return 0.0
-        self._outliers = found
-        self._iterate = self._iterate.map(outliers.recalled, self._anchor, found)
-        return float(loss)
-
     def _adapt(self, figures: Figures, bound: float) -> bool:
         """Set the next epoch's width, length and step size. Tell whether this one is to stand."""
         policy, scale = self._policy, self._program.scale
-        loss, stake = figures.bound - bound - scale.rounding, self._stake(figures)
+        loss = figures.bound - bound - scale.rounding
+        stake = max(figures.bound - self._anchor_bound, abs(figures.slack))
         # One step cannot run far, and the same anchor may never list the atoms that it missed.
         if not loss <= stake and self._n_steps > 1:
             self._width, self._n_steps = 2 * self._width, self._n_steps // 2
@@ -197,7 +168,7 @@ class Halpern:
             parts.sum(restart.wanted, anchor, cheapest) + self._dummies
         )
         kind = DummyEpoch if self._dummies.any() else Epoch
-        return parts.map(_laid_out, kind, anchor, self._outliers, cheapest, kept, self._sigma)
+        return parts.map(_laid_out, kind, anchor, cheapest, kept, self._sigma)
 
     def _run_alone(self, steppers: Resident[Stepper], size: int) -> None:
         done, last = 0, self._n_steps - 1
@@ -215,16 +186,9 @@ class Halpern:
 
 
 def _laid_out(
-    part: Part,
-    kind: type[Epoch],
-    anchor: Iterate,
-    odd: Outliers,
-    cheapest: Cheapest,
-    kept: Ints,
-    sigma: float,
+    part: Part, kind: type[Epoch], anchor: Iterate, cheapest: Cheapest, kept: Ints, sigma: float
 ) -> Epoch:
     """Choose arcs and lay them out in one task, so that each thread holds only one list of them."""
     width = cheapest.places.shape[1]
-    listed = outliers.widened(part, anchor, odd, kept, width)
-    arcs = restart.choose_arcs(part, listed, cheapest, kept, max(width // 2, 1))
+    arcs = restart.choose_arcs(part, anchor, cheapest, kept, max(width // 2, 1))
     return kind(part, arcs, anchor, kept, sigma)
