@@ -104,7 +104,6 @@ def sizes(args):
         ("Ten unlike images, 128²", pictures(UNLIKE, 128 // small), [1e-3]),
         ("Three volumes, 32³", volumes(32 // small), [1e-4]),
         ("200 eights, 28²", mnist(8, 200 // small**2), [1e-1, 1e-3, 1e-7]),
-        ("200 eights, 56²", resized(mnist(8, 200 // small**3), 2), [1e-7]),
     ]
     row = table("Problem", "`tol`", "Solver", "Objective", "Gap", "Seconds", "Units", "Peak (GiB)")
     for name, X, tols in problems:
