@@ -1,9 +1,13 @@
 """Extending a plan from its source's points to all of space."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from scipy.sparse import diags_array
+from scipy.spatial import KDTree
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils import gen_batches
 
@@ -18,7 +22,7 @@ N_NEIGHBORS = 12
 #: In few dimensions the nearest ones take most of the weight, so more are needed.
 N_NEIGHBORS_BY_DIM = {2: 24, 3: 16}
 #: Above this dimension, comparing with all points is faster than a k-d tree.
-MAX_TREE_DIM = 4
+MAX_TREE_DIM = 6
 #: Distances this close, relatively, are a tie that only rounding has broken.
 TIE = 1e-9
 #: The coordinates of the points that are moved at once, which bounds the memory.
@@ -115,15 +119,18 @@ class _LocalMean:
         # The search expands squares, which loses the digits of points far from the origin.
         self.origin = np.median(knots, axis=0)
         self.n_neighbors = N_NEIGHBORS_BY_DIM.get(knots.shape[1], N_NEIGHBORS)
-        self.search = NearestNeighbors(
-            n_neighbors=min(self.n_neighbors + 1, len(knots)),
-            algorithm="kd_tree" if knots.shape[1] <= MAX_TREE_DIM else "brute",
-            n_jobs=n_jobs,
-        ).fit(knots - self.origin)
+        self.search: Callable[[Floats], Ints]
+        count, centred = min(self.n_neighbors + 1, len(knots)), knots - self.origin
+        if knots.shape[1] <= MAX_TREE_DIM:
+            tree, ranks = KDTree(centred), np.arange(1, count + 1)
+            self.search = lambda x: tree.query(x, ranks, workers=effective_n_jobs(n_jobs))[1]
+        else:
+            search = NearestNeighbors(n_neighbors=count, algorithm="brute", n_jobs=n_jobs)
+            self.search = partial(search.fit(centred).kneighbors, return_distance=False)
 
     def at(self, points: Floats) -> tuple[Floats, Ints]:
         """Return the mean at each point, and the knot that it lies on or else -1."""
-        near = self.search.kneighbors(points - self.origin, return_distance=False)
+        near = self.search(points - self.origin)
         apart = self.knots.take(near, axis=0)
         apart -= points[:, None]
         distances = np.sqrt(np.einsum("nkd,nkd->nk", apart, apart))
