@@ -113,7 +113,7 @@ def _projections(
         return None
     # A table that all samples share goes through BLAS, several times faster than one pair's.
     layout = GridCells.of(batch, cost, atoms) if axes_pay(cost, n_used * len(atoms) / 16) else None
-    if layout is not None and len(atoms) <= layout.size:
+    if layout is not None:
         fits = layout.size * len(batch) <= MAX_ENTRIES
         return GridProjections(batch, weights, layout, to_beat) if fits and to_beat > 0 else None
     largest = max(n_used * len(atoms), n_used * len(batch), len(atoms) * len(batch))

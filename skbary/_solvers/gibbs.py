@@ -101,7 +101,10 @@ class GridGibbs:
 
         Return their part of the masses' logs. All parts, times `relaxation`, are yet to be added.
         """
-        log_masses, scratch = np.zeros(len(cells)), np.empty((2, supplies.shape[1]))
+        log_masses, scratch = (
+            np.zeros(len(cells)),
+            (np.empty(len(cells)), *np.empty((2, supplies.shape[1]))),
+        )
         _project(self._factors, supplies, weights, cells, relaxation, logs, log_masses, *scratch)
         return log_masses
 
@@ -174,24 +177,25 @@ def _project(
     relaxation: float,
     logs: Floats,
     log_masses: Floats,
+    at_atoms: Floats,
     field: Floats,
     blurred: Floats,
 ) -> None:
     """Move `logs` towards minus ``log K (supply / K 2**logs)``, and add up those logarithms."""
     for t in range(len(supplies)):
         for i in range(len(cells)):
-            blurred[i] = fast_exp2(min(max(logs[t, i], -LOG_RANGE), LOG_RANGE))
+            at_atoms[i] = fast_exp2(min(max(logs[t, i], -LOG_RANGE), LOG_RANGE))
         for k in range(len(field)):
             field[k] = 0.0
         for i, cell in enumerate(cells):
-            field[np.uint64(cell)] += blurred[i]
+            field[np.uint64(cell)] += at_atoms[i]
         _apply(factors, field, blurred)
         for k in range(len(field)):
             field[k] = supplies[t, k] / max(blurred[k], FLOOR**3)
         _apply(factors, field, blurred)
         for i, cell in enumerate(cells):
-            field[i] = blurred[np.uint64(cell)]
+            at_atoms[i] = blurred[np.uint64(cell)]
         for i in range(len(cells)):
-            arrived = fast_log2(field[i])
+            arrived = fast_log2(at_atoms[i])
             log_masses[i] += weights[t] * arrived
             logs[t, i] -= relaxation * (arrived + logs[t, i])

@@ -166,3 +166,9 @@ def test_a_small_grid_starts_near_the_optimum(optimum):
         model = halpern(ENLARGED, bins="grid", max_iter=1)
     # Entropic potentials are off by a part of their regularisation, which is one squared pixel.
     assert optimum - 1 / 4 < model.lower_bound_ <= optimum
+
+
+def test_a_support_may_have_more_atoms_than_the_grid_has_cells():
+    bins, X = grid(4, 4), np.random.default_rng(0).random((3, 16))
+    model = halpern(X, bins=bins, support=np.tile(bins, (40, 1)))
+    assert_encloses(model, highs_objective([(bins, x / x.sum()) for x in X], bins))
