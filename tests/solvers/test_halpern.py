@@ -170,5 +170,5 @@ def test_a_small_grid_starts_near_the_optimum(optimum):
 
 def test_a_support_may_have_more_atoms_than_the_grid_has_cells():
     bins, X = grid(4, 4), np.random.default_rng(0).random((3, 16))
-    model = halpern(X, bins=bins, support=np.tile(bins, (40, 1)))
+    model = halpern(X, bins=bins, support=np.tile(bins, (3, 1)))
     assert_encloses(model, highs_objective([(bins, x / x.sum()) for x in X], bins))
