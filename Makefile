@@ -37,5 +37,6 @@ $(OLD)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(OLD)
 	grep -oE '"[a-z][][a-z-]*>=[0-9.]+"' $< | grep -v setuptools \
 		| sed -E 's/"|\[.*\]//g; s/>=/==/' > $(OLD)/pins.txt
+	echo "pyparsing<3.3" >> $(OLD)/pins.txt  # Later ones deprecate what the oldest matplotlib calls.
 	$(OLD)/bin/pip install --quiet --constraint $(OLD)/pins.txt --editable ".[dev]"
 	touch $@

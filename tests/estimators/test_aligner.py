@@ -173,6 +173,8 @@ def test_a_search_gets_the_groups_from_a_column_or_the_router():
     search = GridSearchCV(pipeline, choices, cv=folds, error_score="raise")
     scores = search.fit(frame(), y).cv_results_["mean_test_score"]
     assert scores[0] < 0.7 < scores[1]
+    if sklearn.__version__.startswith("1.6."):
+        pytest.skip("This scikit-learn's searches route no groups to a pipeline's score.")
     pipeline[0].set_params(by=None)
     with sklearn.config_context(enable_metadata_routing=True):
         assert_array_equal(search.fit(X, y, groups=groups).cv_results_["mean_test_score"], scores)
