@@ -9,11 +9,11 @@ from skbary._barycenter.repair import repaired_cost
 from skbary._barycenter.routing import routed_cost
 from skbary._barycenter.settings import Solution
 from skbary._geometry.arcs import Flows
+from skbary._geometry.pricing import Overdue
 from skbary._measures.batch import Centre
 from skbary._native.arrays import EPS, Floats
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
-from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Part, Program
 from skbary._solvers.protocol import Draft, Prices, Verdict
 from skbary._solvers.scale import NEAR_ZERO
@@ -167,16 +167,14 @@ def _first(pair: tuple[Floats, Floats]) -> Floats:
 
 
 def _repaired_cost(part: Part, draft: Draft, masses: Floats) -> float:
-    if draft.flows is not None:
-        return routed_cost(part, draft.flows, masses)
+    if draft.edge_flows is not None:
+        return routed_cost(part, draft.edge_flows, masses)
     return math.inf if draft.plans is None else repaired_cost(part, draft.plans, masses)
 
 
 def rough_plans(draft: Draft) -> Plans:
-    """Return a draft as a start for rescoring. Dense plans are too many arcs to be of use."""
-    if draft.plans is None or draft.plans.layout.arcs.atoms is None:
-        return NO_START
-    return Plans(draft.plans.listed(), draft.potentials)
+    """Return a draft as a start for rescoring."""
+    return Plans(draft.plans or NO_START.flows, draft.potentials)
 
 
 def _optimal_plans(

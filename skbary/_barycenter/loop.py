@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 from skbary._barycenter.certificate import Certificate, rough_plans
 from skbary._barycenter.settings import Guess, Settings, Solution
 from skbary._geometry.arcs import Flows
+from skbary._geometry.pricing import Overdue
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Record, Status
 from skbary._parallel.resident import Resident
-from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Program
 from skbary._solvers.protocol import Check, Draft, Proposal, Solver
 from skbary._transport.result import NO_START, Plans
@@ -129,24 +129,24 @@ class Loop:
         return status
 
     def _certify(self, proposal: Proposal, check: Check, own_gap: float) -> None:
-        certificate, tol = self.certificate, self.settings.tol
+        certificate, tol, (*_, drafts, interior) = self.certificate, self.settings.tol, proposal
         with suppress(Overdue):
-            certificate.price(proposal.drafts)
+            certificate.price(drafts)
         if check < Check.REPAIR:
             return
         if self.settings.keeps_plans:
-            self._rough = proposal.drafts.map(rough_plans)
+            self._rough = drafts.map(rough_plans)
         last = check is Check.RESCORE or self._is_spent(own_gap, certificate.lower)
         candidates = list(self._candidates(proposal, _CUTS if last else _CUTS[:1]))
-        for masses in candidates:
+        for masses in () if interior else candidates:
             if certificate.gap > tol:
-                certificate.repair(masses, proposal.drafts)
-        # Flows are no start for a rescoring, and gain too little from one.
-        if check < Check.RESCORE or proposal.drafts.sum(_has_flows):
+                certificate.repair(masses, drafts)
+        # Flows on edges are no start for a rescoring, and gain too little from one.
+        if not interior and (check < Check.RESCORE or drafts.sum(_has_edge_flows)):
             return
         for masses in candidates:
-            if certificate.gap > tol and not self.monitor.extended().expired:
-                self.score(Guess(masses, proposal.drafts.map(rough_plans)))
+            if certificate.gap > tol and (interior or not self.monitor.extended().expired):
+                self.score(Guess(masses, drafts.map(rough_plans)))
 
     def _is_spent(self, own_gap: float, bound: float) -> bool:
         """Tell whether a solver's own gap is so far below `tol` that more steps gain nothing."""
@@ -172,8 +172,8 @@ class Loop:
             yield cleaned / cleaned.sum()
 
 
-def _has_flows(draft: Draft) -> bool:
-    return draft.flows is not None
+def _has_edge_flows(draft: Draft) -> bool:
+    return draft.edge_flows is not None
 
 
 def _preferring(scored: Floats, plans: Plans) -> Floats:

@@ -14,11 +14,11 @@ from skbary._barycenter.pair import pair_barycenter
 from skbary._barycenter.partitions import gathered, partitioned, scattered
 from skbary._barycenter.settings import Guess, Settings, Solution, Start
 from skbary._barycenter.shortlist import Shortlist
-from skbary._barycenter.start import guess_from_coarser, start_from_coarser
+from skbary._barycenter.start import guess_from_coarser, start_on_grid
 from skbary._barycenter.support import SupportPlan, starting_atoms
-from skbary._geometry.cityblock import Cells, cityblock_cells
 from skbary._geometry.costs import Cost
 from skbary._geometry.dummy import DummyCost
+from skbary._geometry.grid import Cells
 from skbary._geometry.metrics import MatrixCost
 from skbary._geometry.pyramid import halving_of
 from skbary._measures.batch import Batch
@@ -212,8 +212,9 @@ def _start(
         loop.start(start)
         return start.masses
     if halving is not None:
-        start_from_coarser(loop, partitions, halving)
-    elif _is_large(problem, settings, len(atoms)):
+        start_on_grid(loop, partitions, halving)
+    elif _is_large(problem, settings, len(atoms)) and (problem.batch.on_bins or not first_order):
+        # For clouds, a guess takes longer than the first-order steps that it saves.
         guess = (guess_from_coarser if first_order else guess_masses)(problem, atoms, loop.monitor)
         if first_order or settings.screening.pays(problem, guess):
             loop.start(Guess(guess))
@@ -241,9 +242,9 @@ def _second_order_work(problem: Problem, settings: Settings, n_atoms: int) -> fl
 
 def _cells_for_flows(problem: Problem, settings: Settings, atoms: Floats) -> Cells | None:
     """Return the problem's cells, if flows between them can solve it and should be the fastest."""
-    if settings.solver != "auto" or not settings.presolve:
+    if settings.solver != "auto" or not settings.presolve or problem.cost.exponent != 1:
         return None
-    if (cells := cityblock_cells(problem.cost, problem.batch.pool, atoms)) is None:
+    if (cells := Cells.of(problem.batch, problem.cost, atoms)) is None:
         return None
     flows = work.flow_steps(problem, settings.tol) * work.flow_step_work(problem, cells.cost.grid)
     ties = _TIES if _is_large(problem, settings, len(atoms)) else 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from skbary._barycenter.settings import Settings
 from skbary._geometry.arcs import Flows
-from skbary._geometry.cityblock import Cells
+from skbary._geometry.grid import Cells
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Local, Resident, Threads
 from skbary._solvers.problem import Problem
@@ -82,7 +82,7 @@ def _place(
     count = min(
         max(USUAL_COUNT, threads.count, len(problem.batch) // _MOST_INPUTS),
         max(2, len(problem.batch) // least_inputs),
-        len(problem.batch) * cells.cost.grid.size // _LEAST_CELLS
+        len(problem.batch) * cells.size // _LEAST_CELLS
         if cells
         else len(problem.batch.index) * n_atoms // _LEAST_ARCS,
     )

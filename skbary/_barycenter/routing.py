@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from skbary._geometry.cityblock import cityblock_cells, on_cells
+from skbary._geometry.grid import Cells
 from skbary._native.arrays import Floats
 from skbary._solvers.problem import Part
 
@@ -16,15 +16,15 @@ def routed_cost(part: Part, flows: Floats, masses: Floats) -> float:
     to that face's rim, and so on to a corner. A flow is a sum of paths, none of which is shorter
     than the distance between its ends, so some plans cost no more.
     """
-    batch, found = part.batch, cityblock_cells(part.cost, part.batch.pool, part.atoms)
-    if found is None:
+    batch, found = part.batch, Cells.of(part.batch, part.cost, part.atoms)
+    if found is None or found.cost.power != 1:
         return math.inf
     grid, n_inputs = found.cost.grid, len(batch)
     if flows.shape != (n_inputs, len(grid.shape), grid.size) or not np.isfinite(flows).all():
         return math.inf
     # No edge need carry more than all the mass, and more would drown the masses in rounding.
     flows = flows.astype(np.float64).clip(-1.0, 1.0).reshape(n_inputs, -1, *grid.shape)
-    excess = on_cells(batch, found.bins, grid.size) - np.bincount(found.atoms, masses, grid.size)
+    excess = found.fields(batch) - np.bincount(found.atoms, masses, grid.size)
     excess, costs = excess.reshape(n_inputs, *grid.shape), np.zeros(n_inputs)
     for k, ticks in enumerate(grid.axes):
         along, net = np.moveaxis(flows[:, k], k + 1, -1)[..., :-1], np.moveaxis(excess, k + 1, -1)

@@ -1,20 +1,19 @@
-"""Starting the loop from the same problem on coarser grids."""
+"""Starting the first-order solver on a grid: from coarser grids, or from entropic potentials."""
 
 import numpy as np
 
 from skbary._barycenter.loop import Loop
 from skbary._barycenter.settings import Guess
-from skbary._geometry.grid import Grid
+from skbary._geometry.grid import Cells, Grid
 from skbary._geometry.norms import NormCost
 from skbary._geometry.pyramid import DummyHalving, Halving, halving_of
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
-from skbary._solvers.gibbs import GridCells
+from skbary._solvers.gibbs import GridProjections
 from skbary._solvers.guess import guess_masses
 from skbary._solvers.halpern.solver import Halpern
-from skbary._solvers.potentials import entropic_potentials
-from skbary._solvers.problem import Problem, Program
+from skbary._solvers.problem import Part, Problem, Program
 
 #: A grid of fewer cells than this is solved from zero potentials.
 _COARSEST = 100
@@ -22,14 +21,14 @@ _COARSEST = 100
 _FINE_GUESS = 1000
 #: Up to this many cells, entropic potentials are a better start than those of a coarser grid.
 _ENTROPIC_CELLS = 1200
+#: The projections at each epsilon. It halves, and ends at the cost between neighbouring cells.
+_STAGES = 16, 16, 24, 48
 #: The share of the time that the coarser grids may take. One restart takes about as long as they.
 _TIME_SHARE = 0.4
 
 
-def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halving) -> None:
-    """Price the potentials of a few restarts at half the resolution, which start likewise.
-
-    A small grid starts from entropic potentials instead.
+def start_on_grid(loop: Loop, partitions: Resident[Problem], halving: Halving) -> None:
+    """Price entropic potentials on a small grid, and else those of a coarser grid.
     If that takes so much of the time that no restart would fit in the rest, the masses of the
     finest grid that was reached are scored in it instead, or even masses if none was.
     """
@@ -37,9 +36,9 @@ def start_from_coarser(loop: Loop, partitions: Resident[Problem], halving: Halvi
     policy, dummies = loop.settings.stepping, isinstance(halving, DummyHalving)
     restarts = policy.dummy_restarts if dummies else (policy.coarse_restarts,)
     (problem, atoms, *_), masses = loop.program, None
-    layout = GridCells.of(problem.batch, problem.cost, atoms)
-    if layout is not None and layout.size <= _ENTROPIC_CELLS and layout.cost.power == 2:
-        _start_from_entropic(loop, layout, monitor)
+    cells = Cells.of(problem.batch, problem.cost, atoms) if problem.batch.on_bins else None
+    if cells is not None and cells.size <= _ENTROPIC_CELLS and cells.cost.power == 2:
+        _start_from_entropic(loop, cells, monitor)
     else:
         masses = _descend(loop, partitions, halving, monitor, restarts)
     if monitor.expired:
@@ -90,13 +89,28 @@ def _descend(
     return None if masses is None else halving.spread(masses, atoms)
 
 
-def _start_from_entropic(loop: Loop, layout: GridCells, monitor: Monitor) -> None:
+def _start_from_entropic(loop: Loop, cells: Cells, monitor: Monitor) -> None:
     """Price entropic potentials. Long moves leave the range of floats, so the last may be poor."""
-    certificate = loop.certificate
-    for potentials in entropic_potentials(loop.program, layout, monitor):
-        loop.price(potentials)
+    hop = max(float(np.diff(axis).mean()) for axis in cells.cost.grid.axes if len(axis) > 1) ** 2
+    projections = loop.program.parts.map(_projections, cells, hop * 2 ** (len(_STAGES) - 1))
+    certificate, everywhere = loop.certificate, np.arange(len(cells.atoms))
+    for n_steps in _STAGES:
+        for _ in range(n_steps):
+            if monitor.expired:
+                return
+            projections.sum(GridProjections.end_step, projections.sum(GridProjections.begin_step))
+        loop.price(projections.map(_potentials))
+        projections.sum(GridProjections.halve_epsilon, everywhere)
     if certificate.prices is not certificate.proof:
         loop.price(certificate.proof.potentials)
+
+
+def _projections(part: Part, cells: Cells, epsilon: float) -> GridProjections:
+    return GridProjections(part.batch, part.weights, cells, epsilon)
+
+
+def _potentials(projections: GridProjections) -> Floats:
+    return np.asarray(np.log(2) * projections.epsilon * projections.logs)
 
 
 def _coarse_problem(problem: Problem, halving: Halving) -> Problem:

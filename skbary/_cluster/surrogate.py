@@ -5,7 +5,7 @@ in Lloyd's iteration it replaces a centre only if its exact cost is lower.
 
 The solvers' guess takes the same projections on another schedule. It must miss no atom, so it ends
 at the atoms' spacing and takes many steps. A surrogate must be cheap and near in cost, so it starts
-from the cost that is known and takes few, over-relaxed steps.
+from the cost that is known and takes few steps.
 """
 
 from typing import NamedTuple
@@ -13,18 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._geometry.costs import Cost
+from skbary._geometry.grid import Cells
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._search.minorant import ProductMinorant, minorant_of
 from skbary._solvers.entropic import Projections
-from skbary._solvers.gibbs import GridCells, GridGibbs, axes_pay
+from skbary._solvers.gibbs import GridProjections, axes_pay
 
 #: The first epsilon is the cost that is to be beaten, and each later stage halves it. Beyond an
 #: eighth, the kernel's entries leave the range of floats.
 STAGES, STEPS = 4, 7
-
-#: Over-relaxation of the projections.
-RELAXATION = 1.7
 
 #: An atom with less than this share of the heaviest one's mass is only blur.
 NEGLIGIBLE = 1e-3
@@ -47,23 +45,6 @@ class Surrogate(NamedTuple):
     potentials: Floats
 
 
-class GridProjections(Projections):
-    """The same projections where the bins and atoms lie on a grid, with no table."""
-
-    def __init__(self, batch: Batch, weights: Floats, layout: GridCells, epsilon: float) -> None:
-        # An empty table stands in for the costs, so that the base class keeps only the books.
-        super().__init__(layout.fields(batch), weights, np.zeros((0, len(layout.atoms))), epsilon)
-        self.layout = layout
-
-    def step(self, n_steps: int = 1, relaxation: float = 1.0) -> None:
-        gibbs, cells = GridGibbs(self.layout, self.epsilon), self.layout.atoms[self.kept]
-        for _ in range(n_steps):
-            log_masses = gibbs.project(self.histograms, self.weights, cells, relaxation, self.logs)
-            self.logs += relaxation * log_masses
-        masses = np.exp2(log_masses - log_masses.max())
-        self.masses = masses / masses.sum()
-
-
 def surrogate_masses(
     batch: Batch, weights: Floats, cost: Cost, atoms: Floats, to_beat: float
 ) -> Surrogate | None:
@@ -80,7 +61,7 @@ def surrogate_masses(
     if projections is None:
         return None
     for stages_left in reversed(range(n_stages)):
-        projections.step(STEPS, RELAXATION)
+        projections.step(STEPS)
         heavy = np.flatnonzero(projections.masses > NEGLIGIBLE * projections.masses.max())
         heavy = np.sort(heavy[np.argsort(-projections.masses[heavy])[: most << stages_left]])
         if len(heavy) == 0:
@@ -112,10 +93,10 @@ def _projections(
     if not to_beat < np.inf:
         return None
     # A table that all samples share goes through BLAS, several times faster than one pair's.
-    layout = GridCells.of(batch, cost, atoms) if axes_pay(cost, n_used * len(atoms) / 16) else None
-    if layout is not None:
-        fits = layout.size * len(batch) <= MAX_ENTRIES
-        return GridProjections(batch, weights, layout, to_beat) if fits and to_beat > 0 else None
+    by_axes = batch.on_bins and axes_pay(cost, n_used * len(atoms) / 16)
+    if by_axes and (cells := Cells.of(batch, cost, atoms)) is not None:
+        fits = cells.size * len(batch) <= MAX_ENTRIES
+        return GridProjections(batch, weights, cells, to_beat) if fits and to_beat > 0 else None
     largest = max(n_used * len(atoms), n_used * len(batch), len(atoms) * len(batch))
     # Words are always sparse, but their exact barycenters are dearer still.
     sparse = n_used > MAX_SPARSITY * batch.sizes.mean() and not isinstance(cost, ProductMinorant)

@@ -29,9 +29,8 @@ from skbary._transport.result import NO_START, Plans
 #: a handful they end some 5% higher.
 MANY_MEMBERS = 100
 
-#: A surrogate is not kept for good where the members have fewer points than this, as their linear
-#: program is quick, nor where its variance exceeds theirs by this share of the cost.
-FEW_POINTS, VISIBLE_BLUR = 1000, 0.02
+#: A surrogate is not kept for good if its variance exceeds the members' by this share of the cost.
+VISIBLE_BLUR = 0.02
 
 #: Members are nearly equal if their objective is below this share of the cost between two of their
 #: points. Rounding can then leave a gap that is large beside the objective, and of no account.
@@ -105,12 +104,9 @@ class Cluster(NamedTuple):
     def surrogate_fixed(self, rule: UpdateRule, to_beat: float) -> Surrogate | None:
         """Return a surrogate on the rule's atoms, where there is one."""
         assert rule.plan.fixed is not None
-        if rule.lasting and len(self.batch.index) < FEW_POINTS:
-            return None
         surrogate = surrogate_masses(*self, rule.plan.fixed, to_beat)
         if surrogate is not None and rule.lasting and isinstance(self.cost, NormCost):
-            atoms, masses = surrogate.centre.trimmed()
-            excess = _variances(Batch.of_clouds([atoms], [masses]))[0]
+            excess = _variances(Batch.of_centres(surrogate.centre.trimmed()))[0]
             excess -= self.weights @ _variances(self.batch)
             if excess > VISIBLE_BLUR * self.cost.distances(np.asarray(to_beat)) ** 2:
                 return None

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import InputTags, check_random_state
+from sklearn.utils import InputTags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skbary._estimators.alignment import align, match, summarise
 from skbary._estimators.base import DistributionEstimator
 from skbary._estimators.progress import progress_bar
-from skbary._estimators.validation import check_choice, check_number, is_among, n_threads
+from skbary._estimators.validation import check_number, draw_seed, is_among
 from skbary._measures.groups import as_indexable, find_columns, read_features, read_groups
 from skbary._measures.numbers import normalised
 from skbary._native.arrays import Floats, Ints
@@ -132,7 +132,7 @@ class BarycenterAligner(
         with self._fitting():
             features, members = self._read_table(X, groups, reset=True)
             weights = self._weights(members)
-            self._seed = int(check_random_state(self.random_state).randint(np.iinfo(np.int32).max))
+            self._seed = draw_seed(self.random_state)
             with progress_bar(self.verbose, "Aligning") as bar:
                 measures = [summarise(features[rows], self._seed) for rows in members.values()]
                 self.barycenter_, matches = align(measures, weights, self.n_jobs, bar.update)
@@ -206,14 +206,6 @@ class BarycenterAligner(
             A name for each column of the output.
         """
         return np.delete(super().get_feature_names_out(input_features), self._by)
-
-    def _check_parameters(self) -> None:
-        check_number("strength", self.strength, minimum=0)
-        if self.strength > 1:
-            raise ValueError(f"strength must be between 0 and 1; got {self.strength!r}.")
-        check_choice("handle_unknown", self.handle_unknown, ("error", "align"))
-        check_number("verbose", self.verbose, minimum=0, integer=True, also=(True, False))
-        n_threads(self.n_jobs)
 
     def _read_table(self, X: Any, groups: Any, reset: bool) -> tuple[Floats, dict[Hashable, Ints]]:
         """Return the features, and the rows of each group."""

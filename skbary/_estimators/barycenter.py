@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_array, check_random_state
+from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from skbary._barycenter.anywhere.generation import barycenter_anywhere
@@ -24,9 +24,8 @@ from skbary._estimators.progress import progress_bar
 from skbary._estimators.report import explain_shortfall, show_record, show_solution
 from skbary._estimators.validation import (
     check_choice,
-    check_number,
-    check_solver,
     check_weights,
+    draw_seed,
     n_threads,
 )
 from skbary._geometry.costs import Cost
@@ -227,11 +226,10 @@ class BarycenterEstimator(
         with self._fitting():
             reading, cost = self._read(X, reset=True, keep_empty=self._price is not None)
             self._embeds(cost)
+            weights = self._weights(reading, sample_weight)
             with progress_bar(self.verbose, "Barycenter") as bar:
                 monitor.listener = partial(show_record, bar, monitor) if self.verbose else None
-                solution = self._solve(
-                    reading, self._weights(reading, sample_weight), cost, settings, monitor
-                )
+                solution = self._solve(reading, weights, cost, settings, monitor)
                 show_solution(bar, monitor, solution)
             self.support_ = public_points(solution.atoms, reading.bins, cost)
             self.masses_ = solution.masses
@@ -357,16 +355,7 @@ class BarycenterEstimator(
 
     def _settings(self) -> Settings:
         """Check the parameters that do not depend on the data, and gather the engine's."""
-        check_number("n_support", self.n_support, minimum=1, integer=True, also=("auto",))
-        check_choice("free_support", self.free_support, ("auto", True, False))
-        check_number("n_jumps", self.n_jumps, minimum=0, integer=True, also=("auto",))
-        check_solver(self.solver)
-        check_choice("presolve", self.presolve, (True, False))
-        check_number("tol", self.tol, minimum=0)
-        check_number("max_iter", self.max_iter, minimum=1, integer=True)
-        check_number("max_time", self.max_time, minimum=0, inclusive=False, also=(None,))
-        check_choice("executor", self.executor, ("threads", "dask"))
-        check_number("verbose", self.verbose, minimum=0, integer=True, also=(True, False))
+        self._check_parameters()
         return Settings(
             solver=self.solver,
             presolve=bool(self.presolve),
@@ -419,8 +408,7 @@ class BarycenterEstimator(
         one_plan = has_one_plan(len(batch if price is None else counted), self.solver)
         options = self.support, self.n_support, self.free_support
         plan = plan_support(batch, pulls, cost, *options, on_line, one_plan)
-        seed = int(check_random_state(self.random_state).randint(np.iinfo(np.int32).max))
-        settings = replace(settings, seed=seed)
+        settings = replace(settings, seed=draw_seed(self.random_state))
         if price is None:
             return find_barycenter(Problem(batch, pulls, cost), plan, settings, monitor)
         samples = reading.batch.take(counted), reading.totals[counted], normalised(weights[counted])

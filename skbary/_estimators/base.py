@@ -15,6 +15,7 @@ from skbary._estimators.metric import (
     read_problem,
     warn_of_lost_totals,
 )
+from skbary._estimators.validation import check_parameters
 from skbary._geometry.costs import Cost
 from skbary._measures.form import Form, conform
 from skbary._measures.images import is_grid
@@ -49,6 +50,11 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
         tags.input_tags.sparse = True
         tags.input_tags.positive_only = True
         return tags
+
+    def _check_parameters(self) -> None:
+        """Check our own parameters. A user's subclass may add others under the same names."""
+        own: Any = next(kind for kind in type(self).__mro__ if str(kind.__module__) == "skbary")
+        check_parameters(**{name: getattr(self, name) for name in own._get_param_names()})
 
     def _read(self, X: Any, reset: bool, keep_empty: bool = False) -> tuple[Reading, Cost]:
         """Read `X`, and either record its layout or compare it with the one seen in `fit`."""

@@ -17,7 +17,7 @@ from skbary._estimators.arguments import read_beside
 from skbary._estimators.base import DistributionEstimator
 from skbary._estimators.metric import check_price, priced, public_points
 from skbary._estimators.progress import progress_bar
-from skbary._estimators.validation import check_choice, check_number, check_weights, n_threads
+from skbary._estimators.validation import check_choice, check_weights
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.measure import Measure
@@ -49,11 +49,8 @@ class CentreEstimator(
     """A clustering whose model is one distribution for each cluster."""
 
     n_clusters: int
-    n_support: int | str
-    free_support: bool | str
     init: Any
     unmatched_cost: float | None
-    max_iter: int
     max_time: float | None
     n_jobs: int | None
     verbose: int
@@ -92,9 +89,7 @@ class CentreEstimator(
         for reading, cost in self._readings(X):
             collection, centres, unit = self._facing(reading.batch, reading.totals, cost)
             with start_workers(collection, self.n_jobs) as workers:
-                costs = cost_matrix(
-                    workers, Batch.of_clouds(*map(list, zip(*centres, strict=True)))
-                )
+                costs = cost_matrix(workers, Batch.of_centres(*centres))
             parts.append(cost.distances(unit * costs))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
@@ -156,13 +151,7 @@ class CentreEstimator(
         return Training(bins, padding, given and padding.batch(given.batch, given.totals), clock)
 
     def _check_parameters(self) -> None:
-        for name in "n_clusters", "max_iter":
-            check_number(name, getattr(self, name), minimum=1, integer=True)
-        check_number("n_support", self.n_support, minimum=1, integer=True, also=("auto",))
-        check_number("verbose", self.verbose, minimum=0, integer=True, also=(False, True))
-        check_choice("free_support", self.free_support, ("auto", True, False))
-        check_number("max_time", self.max_time, minimum=0, inclusive=False, also=(None,))
-        n_threads(self.n_jobs)
+        super()._check_parameters()
         if self.init is None or np.isscalar(self.init) or callable(self.init):
             check_choice("init, unless it holds distributions,", self.init, ("k-means++", "random"))
 
@@ -211,9 +200,8 @@ class CentreEstimator(
         self, batch: Batch, totals: Floats, cost: Cost, skips: bool = False
     ) -> tuple[Collection, list[Centre], float]:
         """Return some samples and the centres as a balanced problem, and its unit of cost."""
-        padding = Padding.of(
-            priced(cost, self._price), totals.max(), max(map(np.sum, self._masses))
-        )
+        heaviest = max(map(np.sum, self._masses))
+        padding = Padding.of(priced(cost, self._price), totals.max(), heaviest)
         centres = list(map(padding.centre, map(Centre, self._atoms, self._masses)))
         collection = Collection.of(padding.batch(batch, totals), padding.cost, skips=skips)
         return collection, centres, padding.capacity

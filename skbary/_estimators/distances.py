@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 from skbary._estimators.arguments import read_both
 from skbary._estimators.metric import check_price, check_share, priced
 from skbary._estimators.progress import progress_bar
-from skbary._estimators.validation import check_number, n_threads
+from skbary._estimators.validation import check_parameters
 from skbary._native.arrays import Floats
 from skbary._parallel.workers import start_workers
 from skbary._search.collection import Collection
@@ -73,9 +73,7 @@ def wasserstein_distances(
     array([[0., 3.],
            [3., 0.]])
     """
-    n_threads(n_jobs)
-    check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
-    check_number("tol", tol, minimum=0)
+    check_parameters(n_jobs=n_jobs, verbose=verbose, tol=tol)
     price = check_price(unmatched_cost)
     share = check_share(matched_share, price)
     samples, others, cost = read_both(X, Y, bins, metric, keep_empty=price is not None)

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_random_state
 
 from skbary._barycenter.method import has_closed_form
 from skbary._barycenter.settings import Settings
@@ -16,7 +15,7 @@ from skbary._cluster.rule import UpdateRule
 from skbary._cluster.update import Shortfall
 from skbary._estimators.centres import CentreEstimator, Training, counted_weights
 from skbary._estimators.progress import progress_bar
-from skbary._estimators.validation import check_choice, check_number, check_solver
+from skbary._estimators.validation import draw_seed
 from skbary._measures.batch import Centre
 from skbary._measures.canonical import merge_duplicates
 from skbary._parallel.monitor import Monitor, Status
@@ -222,19 +221,9 @@ class WassersteinKMeans(CentreEstimator):
     def _skips(self) -> bool:
         return self.algorithm != "lloyd"
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_number("solver_max_iter", self.solver_max_iter, minimum=1, integer=True)
-        check_number("n_init", self.n_init, minimum=1, integer=True, also=("auto",))
-        check_number("tol", self.tol, minimum=0)
-        check_number("solver_tol", self.solver_tol, minimum=0, inclusive=False)
-        check_choice("algorithm", self.algorithm, ("auto", "elkan", "lloyd"))
-        check_choice("presolve", self.presolve, (True, False))
-        check_solver(self.solver)
-
     def _best_run(self, collection: Collection, plan: SupportPlan, training: Training) -> Run:
         """Run Lloyd's iteration from each start, and return the run of the lowest inertia."""
-        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        seed = draw_seed(self.random_state)
         limits = self.solver_tol, self.solver_max_iter
         settings = Settings(
             self.solver, self.presolve, *limits, n_jumps=0, seed=seed, keeps_plans=True

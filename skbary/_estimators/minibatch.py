@@ -5,7 +5,6 @@ from itertools import takewhile
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import check_random_state
 
 from skbary._barycenter.support import SupportPlan
 from skbary._cluster.feasibility import NO_PLAN
@@ -15,7 +14,7 @@ from skbary._cluster.rule import UpdateRule
 from skbary._estimators.centres import CentreEstimator, Training, counted_weights
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.source import Source
-from skbary._estimators.validation import check_choice, check_number, check_weights
+from skbary._estimators.validation import check_weights, draw_seed
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch, Centre
 from skbary._measures.reading import Reading
@@ -268,18 +267,11 @@ class MiniBatchWassersteinKMeans(CentreEstimator):
         self.fit(X, sample_weight=sample_weight)
         return self.labels_ if self.compute_labels else self.predict(X)
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        check_number("batch_size", self.batch_size, minimum=1, integer=True, also=("auto",))
-        patience = self.max_no_improvement
-        check_number("max_no_improvement", patience, minimum=0, integer=True, also=(None,))
-        check_choice("compute_labels", self.compute_labels, (True, False))
-
     def _readings(self, X: Any) -> Iterator[tuple[Reading, Cost]]:
         return Source(X, self._read_samples, reset=False).parts(warn=True)
 
     def _new_generator(self) -> np.random.Generator:
-        self._seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        self._seed = draw_seed(self.random_state)
         return np.random.default_rng(self._seed)
 
     def _rule(self, training: Training) -> UpdateRule:

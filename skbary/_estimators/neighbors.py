@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skbary._estimators.base import DistributionEstimator
 from skbary._estimators.metric import check_price, cost_between, priced
 from skbary._estimators.progress import progress_bar
-from skbary._estimators.validation import check_choice, check_number, n_threads
+from skbary._estimators.validation import check_parameters
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Bools, Floats, Ints, offsets_of
@@ -19,8 +19,6 @@ from skbary._parallel.workers import start_workers
 from skbary._search.collection import Collection
 from skbary._search.nearest import Reversed, nearest
 from skbary._transport.unbalanced import Padding
-
-MODES = ("distance", "connectivity")
 
 
 class WassersteinNeighbors(
@@ -173,7 +171,7 @@ class WassersteinNeighbors(
             Each row lists its neighbours from the nearest on. A distance of zero is stored, and an
             infinite one is left out. Its class follows scikit-learn's ``sparse_interface``.
         """
-        check_choice("mode", mode, MODES)
+        check_parameters(mode=mode)
         return self._graph(*self._nearest(X, n_neighbors), mode)
 
     def radius_neighbors(
@@ -205,7 +203,7 @@ class WassersteinNeighbors(
         """
         check_is_fitted(self)
         radius = self.radius if radius is None else radius
-        check_number("radius", radius, minimum=0, also=(np.inf,))
+        check_parameters(radius=radius)
         found = self._search(X, self.n_samples_fit_, float(radius))
         distances, indices = np.empty((2, len(found)), dtype=object)
         for k, (near, samples) in enumerate(found):
@@ -237,7 +235,7 @@ class WassersteinNeighbors(
         sparse CSR matrix of shape (n_queries, `n_samples_fit_`)
             As from `kneighbors_graph`.
         """
-        check_choice("mode", mode, MODES)
+        check_parameters(mode=mode)
         distances, indices = self.radius_neighbors(X, radius)
         return self._graph(distances, indices, mode)
 
@@ -262,13 +260,6 @@ class WassersteinNeighbors(
     def _n_features_out(self) -> int:
         return self.n_samples_fit_
 
-    def _check_parameters(self) -> None:
-        check_number("n_neighbors", self.n_neighbors, minimum=1, integer=True)
-        check_number("radius", self.radius, minimum=0, also=(np.inf,))
-        check_choice("mode", self.mode, MODES)
-        check_number("verbose", self.verbose, minimum=0, integer=True, also=(False, True))
-        n_threads(self.n_jobs)
-
     def _index(self, batch: Batch, empty: Bools, cost: Cost) -> None:
         """Keep all samples, and prepare to search those that have mass."""
         self._batch, self._empty = batch, empty
@@ -282,27 +273,24 @@ class WassersteinNeighbors(
         joined = np.isfinite(distances)
         values = distances[joined] if mode == "distance" else np.ones(joined.sum())
         as_array = get_config().get("sparse_interface") == "sparray"
-        parts, shape = (
-            (values, indices[joined], offsets_of(counts)),
-            (len(counts), self.n_samples_fit_),
+        kind = sparse.csr_array if as_array else sparse.csr_matrix
+        return kind(
+            (values, indices[joined], offsets_of(counts)), (len(counts), self.n_samples_fit_)
         )
-        return (sparse.csr_array if as_array else sparse.csr_matrix)(parts, shape=shape)
 
     def _nearest(self, X: Any, n_neighbors: int | None) -> tuple[Floats, Ints]:
         """Search the samples that have mass. If they are too few, all-zero rows fill up the end."""
         check_is_fitted(self)
         count = self.n_neighbors if n_neighbors is None else n_neighbors
-        check_number("n_neighbors", count, minimum=1, integer=True)
+        check_parameters(n_neighbors=count)
         if count > self.n_samples_fit_ - (X is None):
             raise ValueError(
                 f"Cannot find n_neighbors={count} among n_samples_fit={self.n_samples_fit_}"
                 + (", as a sample is not its own neighbour." if X is None else ".")
             )
         found, blanks = self._search(X, int(count), np.inf), np.flatnonzero(self._empty)
-        distances, indices = (
-            np.full((len(found), count), np.inf),
-            np.empty((len(found), count), np.int64),
-        )
+        distances = np.full((len(found), count), np.inf)
+        indices = np.empty(distances.shape, np.int64)
         for k, (near, samples) in enumerate(found):
             others = blanks[blanks != k] if X is None else blanks
             distances[k, : len(near)], indices[k] = near, np.append(samples, others)[:count]
@@ -341,13 +329,10 @@ class WassersteinNeighbors(
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_samples" in state:
-            batch = Batch(
-                **{name: _writable(x) for name, x in self.__dict__.pop("_samples").items()}
-            )
-            self._price, self._totals = (
-                state.get("_price"),
-                state.get("_totals", np.ones(len(batch))),
-            )
+            samples = self.__dict__.pop("_samples")
+            batch = Batch(**{name: _writable(x) for name, x in samples.items()})
+            self._price = state.get("_price")
+            self._totals = state.get("_totals", np.ones(len(batch)))
             empty = state.get("_empty", np.zeros(len(batch), dtype=bool))
             self._index(batch, empty, cost_between(batch, batch, ("X", "X"), self._metric))
 

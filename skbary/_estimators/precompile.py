@@ -16,7 +16,7 @@ from skbary._estimators.kmeans import WassersteinKMeans
 from skbary._estimators.neighbors import WassersteinNeighbors as Neighbors
 from skbary._estimators.progress import progress_bar
 from skbary._estimators.transport import transport
-from skbary._estimators.validation import check_number, n_threads
+from skbary._estimators.validation import check_parameters, n_threads
 from skbary._geometry.norms import TREE_DIM
 from skbary._measures.converters import from_samples
 from skbary._measures.measure import Measure
@@ -98,7 +98,7 @@ def precompile(n_jobs: int | None = -1, verbose: int = 0) -> None:
     >>> import skbary
     >>> skbary.precompile()  # doctest: +SKIP
     """
-    check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
+    check_parameters(verbose=verbose)
     count = min(n_threads(n_jobs), _MOST_PROCESSES)
     # Other processes can hand over their work only through the cache, and a daemon may have none.
     if count > 1 and cache_folders() and not multiprocessing.current_process().daemon:

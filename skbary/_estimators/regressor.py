@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import RegressorMixin, clone
 from sklearn.neighbors import NearestNeighbors
-from sklearn.utils import InputTags, check_random_state
+from sklearn.utils import InputTags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skbary._barycenter.regression import design_of, from_quantiles, regress_quantiles
@@ -17,7 +17,11 @@ from skbary._estimators.barycenter import BarycenterEstimator
 from skbary._estimators.base import DistributionEstimator
 from skbary._estimators.distances import wasserstein_distances
 from skbary._estimators.metric import read_samples
-from skbary._estimators.validation import check_choice, check_number, check_weights, n_threads
+from skbary._estimators.validation import (
+    check_choice,
+    check_weights,
+    draw_seed,
+)
 from skbary._measures.batch import Batch
 from skbary._measures.histograms import to_histograms
 from skbary._measures.measure import Measure
@@ -129,7 +133,7 @@ class WassersteinRegressor(RegressorMixin, DistributionEstimator):  # type: igno
             self._bins = batch.pool.copy() if batch.on_bins else None
             seed: Any = self.random_state
             if not isinstance(seed, Integral):  # Drawn once, so that predictions repeat.
-                seed = check_random_state(seed).randint(np.iinfo(np.int32).max)
+                seed = draw_seed(seed)
             self._seed, self._y_dim = int(seed), batch.dim
             self._examples: tuple[Floats, Any, Floats] | None = None
             self._linear: tuple[Floats, Floats, Any] | None = None
@@ -198,13 +202,9 @@ class WassersteinRegressor(RegressorMixin, DistributionEstimator):  # type: igno
         return float(error <= len(batch.pool) * EPS * np.sum(np.ptp(batch.pool, axis=0) ** 2))
 
     def _check_parameters(self) -> None:
-        check_choice("method", self.method, ("linear", "neighbors"))
-        check_number("n_neighbors", self.n_neighbors, minimum=1, integer=True)
+        super()._check_parameters()
         if not callable(self.weights):
             check_choice("weights", self.weights, ("uniform", "distance", None))
-        check_number("n_support", self.n_support, minimum=1, integer=True, also=("auto",))
-        check_number("tol", self.tol, minimum=0)
-        n_threads(self.n_jobs)
 
     def _barycenter(self, **changes: Any) -> BarycenterEstimator:
         shared: dict[str, Any] = {"bins": self._bins, "n_support": self.n_support, "tol": self.tol}

@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from skbary._estimators.arguments import read_pair
 from skbary._estimators.metric import check_price, check_share, is_matrix, priced
 from skbary._estimators.progress import progress_bar
-from skbary._estimators.validation import check_number, n_threads
+from skbary._estimators.validation import check_fraction, check_parameters, n_threads
 from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
 from skbary._geometry.metrics import cost_for
@@ -102,9 +102,7 @@ class Transport:
         Measure
             Its points are distinct and sorted.
         """
-        check_number("t", t, minimum=0)
-        if t > 1:
-            raise ValueError(f"t must be between 0 and 1; got {t!r}.")
+        check_fraction("t", t)
         (x, y), plan = self._positions("interpolate"), self.plan.tocoo()
         if self._metric is None and 0 < t < 1:
             warnings.warn(
@@ -232,9 +230,7 @@ def transport(
            [0.  , 0.  , 0.25]])
     """
     price, threads = check_price(unmatched_cost), n_threads(n_jobs)
-    check_number("tol", tol, minimum=0)
-    check_number("max_time", max_time, minimum=0, inclusive=False, also=(None,))
-    check_number("verbose", verbose, minimum=0, integer=True, also=(False, True))
+    check_parameters(tol=tol, max_time=max_time, verbose=verbose)
     monitor, share = Monitor(max_time), check_share(matched_share, price)
     first, second, cost = read_pair(source, target, bins, metric, price)
     sizes = len(first.reading.columns), len(second.reading.columns)

@@ -1,13 +1,15 @@
 """Checking parameters."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import joblib
 import numpy as np
 from joblib.parallel import SequentialBackend, get_active_backend
+from sklearn.utils import check_random_state
 
 from skbary._measures.numbers import as_floats, first_bad_mass
 from skbary._native.arrays import Floats
@@ -42,18 +44,23 @@ def check_number(
     is_number = isinstance(value, Integral if integer else Real) and not isinstance(value, bool)
     if is_number and value < math.inf and (value >= minimum if inclusive else value > minimum):
         return
-    kind = (
-        f"{'an integer' if integer else 'a finite number'} {'>=' if inclusive else '>'} {minimum}"
-    )
-    raise ValueError(f"{name} must be {' or '.join([kind, *map(repr, also)])}; got {value!r}.")
+    kind, sign = "an integer" if integer else "a finite number", ">=" if inclusive else ">"
+    choices = " or ".join([f"{kind} {sign} {minimum}", *map(repr, also)])
+    raise ValueError(f"{name} must be {choices}; got {value!r}.")
 
 
-def check_solver(solver: Any) -> None:
+def check_fraction(name: str, value: Any) -> None:
+    check_number(name, value, minimum=0)
+    if value > 1:
+        raise ValueError(f"{name} must be between 0 and 1; got {value!r}.")
+
+
+def _check_solver(name: str, solver: Any) -> None:
     """Require a solver's name or a backend object."""
     is_backend = callable(getattr(solver, "factorize", None)) and not isinstance(solver, type)
     if not is_backend and not is_among(solver, SOLVERS):
         raise ValueError(
-            f"solver must be one of {', '.join(map(repr, SOLVERS))}, or a backend instance with "
+            f"{name} must be one of {', '.join(map(repr, SOLVERS))}, or a backend instance with "
             f"a factorize method (see skbary.backends); got {solver!r}."
         )
 
@@ -86,3 +93,43 @@ def n_threads(n_jobs: Any) -> int:
     backend, configured = get_active_backend()
     count = 1 if isinstance(backend, SequentialBackend) else int(n_jobs or configured or 1)
     return count if count > 0 else max(int(joblib.cpu_count()) + 1 + count, 1)
+
+
+def draw_seed(random_state: Any) -> int:
+    return int(check_random_state(random_state).randint(2**31 - 1))
+
+
+_COUNT = partial(check_number, minimum=1, integer=True)
+_POSITIVE = partial(check_number, minimum=0, inclusive=False)
+_SWITCH = partial(check_choice, choices=(True, False))
+
+#: A parameter has one rule, whichever estimator or function takes it.
+_RULES: dict[str, Callable[[str, Any], object]] = {
+    **dict.fromkeys(("n_clusters", "n_neighbors", "max_iter", "solver_max_iter"), _COUNT),
+    **dict.fromkeys(("n_support", "n_init", "batch_size"), partial(_COUNT, also=("auto",))),
+    "n_jumps": partial(_COUNT, minimum=0, also=("auto",)),
+    "max_no_improvement": partial(_COUNT, minimum=0, also=(None,)),
+    "verbose": partial(_COUNT, minimum=0, also=(False, True)),
+    "n_jobs": lambda _, value: n_threads(value),
+    "tol": partial(check_number, minimum=0),
+    "solver_tol": _POSITIVE,
+    "max_time": partial(_POSITIVE, also=(None,)),
+    "radius": partial(check_number, minimum=0, also=(np.inf,)),
+    "strength": check_fraction,
+    "presolve": _SWITCH,
+    "compute_labels": _SWITCH,
+    "free_support": partial(check_choice, choices=("auto", True, False)),
+    "solver": _check_solver,
+    "executor": partial(check_choice, choices=("threads", "dask")),
+    "algorithm": partial(check_choice, choices=("auto", "elkan", "lloyd")),
+    "mode": partial(check_choice, choices=("distance", "connectivity")),
+    "method": partial(check_choice, choices=("linear", "neighbors")),
+    "handle_unknown": partial(check_choice, choices=("error", "align")),
+}
+
+
+def check_parameters(**parameters: Any) -> None:
+    """Check those of some parameters whose rules do not depend on the data."""
+    for name, value in parameters.items():
+        if name in _RULES:
+            _RULES[name](name, value)

@@ -106,12 +106,11 @@ class ArcPlans(NamedTuple):
     flows: Floats
 
     def listed(self) -> Flows:
-        """List the arcs that carry flow."""
+        """List the sparse arcs that carry flow."""
         (arcs, order, kept), (rows, places) = self.layout, self.layout.arcs.entries()
         used = self.flows[places] > 0
         rows, places = rows[used], places[used]
-        atoms = places - arcs.starts[rows] if arcs.atoms is None else arcs.atoms[places]
-        return Flows(order[rows], kept[atoms], self.flows[places])
+        return Flows(order[rows], kept[arcs.atoms[places]], self.flows[places])
 
     def matrix(self) -> Floats:
         """Return a view of dense plans as one matrix."""

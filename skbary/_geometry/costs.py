@@ -60,45 +60,26 @@ class Cost(ABC):
     A subclass must give `evaluate`. It overrides the rest where it knows a faster way.
     """
 
-    @property
-    def exponent(self) -> float:
-        """The power of the distance that the cost is."""
-        return 1.0
+    #: The power of the distance that the cost is.
+    exponent: float = 1.0
+    #: Whether transport distances obey the triangle inequality.
+    is_metric: bool = False
+    #: How the best place for an atom is found. Without a way, atoms cannot move.
+    centroid: Centroid | None = None
+    #: Whether points are positions. If not, a point is the number of its bin.
+    positional: bool = True
+    #: Whether points and atoms are known to be interchangeable.
+    symmetric: bool = False
+    #: Whether no cost is below zero, as far as is known.
+    nonnegative: bool = False
+    #: Whether a cost may be infinite, which forbids that move.
+    forbids: bool = False
+    #: Whether a point costs about what its neighbours do, so that a coarser pair is a guide.
+    coarsens: bool = True
 
-    @property
-    def is_metric(self) -> bool:
-        """Whether transport distances obey the triangle inequality."""
-        return False
-
-    @property
-    def centroid(self) -> Centroid | None:
-        """How the best place for an atom is found. Without a way, atoms cannot move."""
-        return None
-
-    @property
-    def positional(self) -> bool:
-        """Whether points are positions. If not, a point is the number of its bin."""
-        return True
-
-    @property
-    def symmetric(self) -> bool:
-        """Whether points and atoms are known to be interchangeable."""
-        return False
-
-    @property
-    def nonnegative(self) -> bool:
-        """Whether no cost is below zero, as far as is known."""
-        return False
-
-    @property
-    def forbids(self) -> bool:
-        """Whether a cost may be infinite, which forbids that move."""
-        return False
-
-    @property
-    def coarsens(self) -> bool:
-        """Whether a point costs about what its neighbours do, so that a coarser pair is a guide."""
-        return True
+    def _inherit(self, base: "Cost", *promises: str) -> None:
+        """Make some of the promises above just as `base` does."""
+        vars(self).update({name: getattr(base, name) for name in promises})
 
     def on_line(self, batch: Batch) -> bool:
         """Tell whether transport has the quantile closed form."""

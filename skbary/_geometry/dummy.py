@@ -61,7 +61,7 @@ def _split(points: Floats) -> tuple[Bools, Floats]:
     return real, np.ascontiguousarray(points[real, :-1])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class DummyCost(Cost):
     """The `base` cost between real points, `price` to or from a dummy, and 0 between dummies.
 
@@ -73,6 +73,12 @@ class DummyCost(Cost):
     price: float
     share: float | None = None
 
+    def __post_init__(self) -> None:
+        self._inherit(self.base, "exponent", "positional", "symmetric", "nonnegative", "coarsens")
+        # A move dearer than twice the price goes by the dummies, and a metric stays one if cut off.
+        self.is_metric = self.base.is_metric and self.share is None
+        self.forbids = self.base.forbids or self.share is not None
+
     def capacity(self, first: float, second: float) -> float:
         """Return the total to which dummies fill up two measures."""
         return capacity_for(first, second) if self.share is None else 2 - self.share
@@ -80,35 +86,6 @@ class DummyCost(Cost):
     @property
     def between_dummies(self) -> float:
         return 0.0 if self.share is None else np.inf
-
-    @property
-    def exponent(self) -> float:
-        return self.base.exponent
-
-    @property
-    def is_metric(self) -> bool:
-        # A move dearer than twice the price goes by the dummies, and a metric stays one if cut off.
-        return self.base.is_metric and self.share is None
-
-    @property
-    def positional(self) -> bool:
-        return self.base.positional
-
-    @property
-    def symmetric(self) -> bool:
-        return self.base.symmetric
-
-    @property
-    def nonnegative(self) -> bool:
-        return self.base.nonnegative
-
-    @property
-    def forbids(self) -> bool:
-        return self.base.forbids or self.share is not None
-
-    @property
-    def coarsens(self) -> bool:
-        return self.base.coarsens
 
     def offsets(self, starts: Floats, ends: Floats) -> Floats:
         return np.pad(self.base.offsets(starts[:, :-1], ends[:, :-1]), [(0, 0), (0, 1)])
@@ -194,10 +171,8 @@ class DummyTransform:
         for kind, keys in enumerate(self._keys(self._real_rows, g)):
             least = np.minimum.reduceat(keys, starts)
             attained = np.flatnonzero(keys == least[self._owners])
-            rows, chosen = (
-                attained[attained.searchsorted(starts)],
-                ends[:, self._real_atoms == kind],
-            )
+            rows = attained[attained.searchsorted(starts)]
+            chosen = ends[:, self._real_atoms == kind]
             width = chosen.shape[1]
             _offer(values, places, chosen.ravel(), least.repeat(width), rows.repeat(width))
         return Cheapest(values.reshape(n, m), places.reshape(n, m, count))
@@ -205,9 +180,8 @@ class DummyTransform:
     def _keys(self, real: Bools, potentials: Floats) -> tuple[Floats, Floats]:
         """Return the reduced costs as a dummy sees them, and as a real point sees the dummies."""
         price, between = self._cost.price, self._cost.between_dummies
-        return np.where(real, price, between) - potentials, np.where(
-            real, np.inf, price
-        ) - potentials
+        from_dummy, to_dummy = np.where(real, price, between), np.where(real, np.inf, price)
+        return from_dummy - potentials, to_dummy - potentials
 
 
 def _offer(values: Floats, places: Ints, ends: Ints, keys: Floats, others: Ints) -> None:

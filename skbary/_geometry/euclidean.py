@@ -17,7 +17,7 @@ from skbary._native.arrays import Floats
 _SEARCHED_PERIODS = 3
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class EuclideanCost(GeodesicCost):
     #: One for all axes or one for each, and infinite where an axis does not repeat.
     period: float | tuple[float, ...]

@@ -5,24 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbary._geometry.costs import Centroid, Groups
+from skbary._geometry.costs import Groups
 from skbary._geometry.norms import SearchedCost
 from skbary._native.arrays import Floats, Ints
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class GeodesicCost(SearchedCost):
     """A subclass gives the `lengths`, and the `offsets` and `shifted` points of its geodesics."""
 
     power: float
 
-    @property
-    def exponent(self) -> float:
-        return self.power
-
-    @property
-    def centroid(self) -> Centroid:
-        return "descent"
+    def __post_init__(self) -> None:
+        self.exponent, self.centroid = self.power, "descent"
 
     @property
     def is_flat(self) -> bool:

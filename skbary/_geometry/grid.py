@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from skbary._geometry.costs import Cost
 from skbary._geometry.norms import NormCost
 from skbary._geometry.separable import GridTransform
 from skbary._geometry.transform import CTransform
@@ -14,8 +16,6 @@ from skbary._native.arrays import Floats, Ints, offsets_of
 
 #: Points that fill less than this share of the grid through them are a cloud.
 _LEAST_FILL = 1 / 16
-#: So few points mostly give a cloud away.
-_GLANCE = 256
 #: A pass along an axis takes as long for each cell as this many entries of a table.
 _ENTRIES_PER_CELL = 25
 
@@ -30,12 +30,11 @@ class Grid(NamedTuple):
     @classmethod
     def through(cls, points: Floats) -> "Grid | None":
         """Return the least grid that holds `points`, in any order, if they fill enough of it."""
-        for some in points[:_GLANCE], points:
-            axes: list[Floats] = []
-            for column in some.T:
-                axes.append(np.unique(column))
-                if math.prod(map(len, axes)) * _LEAST_FILL > len(points):
-                    return None
+        axes: list[Floats] = []
+        for column in points.T:
+            axes.append(np.unique(column))
+            if math.prod(map(len, axes)) * _LEAST_FILL > len(points):
+                return None
         return cls(np.concatenate(axes), offsets_of([len(axis) for axis in axes]))
 
     @property
@@ -61,19 +60,50 @@ class Grid(NamedTuple):
         return cells
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class GridCost(NormCost):
     """A separable norm between points that are expected on a grid. It holds off the grid too."""
 
     grid: Grid
 
+    @cached_property
+    def diameter(self) -> float:
+        """The cost from corner to corner."""
+        corners = np.array([axis[[0, -1]] for axis in self.grid.axes]).T
+        return float(self.evaluate(corners, corners)[0, 1])
+
     def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
-        shape = self.grid.shape
-        work = _ENTRIES_PER_CELL * len(shape) * self.grid.size * len(batch)
-        if work < len(batch.index) * len(atoms):
-            bins, cells = self.grid.cells(batch.pool), self.grid.cells(atoms)
-            if bins is not None and cells is not None:
-                corners = np.array([axis[[0, -1]] for axis in self.grid.axes]).T
-                self.table(corners, corners)  # Raises if the largest cost overflows.
-                return GridTransform(self.grid, self.power, bins[batch.index], batch.offsets, cells)
-        return super().c_transform(batch, atoms)
+        work = _ENTRIES_PER_CELL * len(self.grid.shape) * self.grid.size * len(batch)
+        cells = Cells.of(batch, self, atoms) if work < len(batch.index) * len(atoms) else None
+        if cells is None:
+            return super().c_transform(batch, atoms)
+        rows = cells.bins[batch.index]
+        return GridTransform(self.grid, self.power, rows, batch.offsets, cells.atoms)
+
+
+class Cells(NamedTuple):
+    """A cost on a grid, and the cell of each point of a batch's pool and of each atom."""
+
+    cost: GridCost
+    bins: Ints
+    atoms: Ints
+
+    @classmethod
+    def of(cls, batch: Batch, cost: Cost, atoms: Floats) -> "Cells | None":
+        """Return the cells, if the cost has a grid with some extent and all lie on it."""
+        if not isinstance(cost, GridCost):
+            return None
+        bins, cells = cost.grid.cells(batch.pool), cost.grid.cells(atoms)
+        if bins is None or cells is None or not 0 < cost.diameter < np.inf:
+            return None
+        return cls(cost, bins, cells)
+
+    @property
+    def size(self) -> int:
+        return self.cost.grid.size
+
+    def fields(self, batch: Batch) -> Floats:
+        """Return each sample's mass in each cell."""
+        places = batch.owners * self.size + self.bins[batch.index]
+        masses = np.bincount(places, batch.masses, len(batch) * self.size)
+        return np.asarray(masses, dtype=np.float64).reshape(len(batch), self.size)

@@ -25,7 +25,7 @@ _FORBIDDING = 1e305
 _ROUNDED_ZEROS, _ROUNDED_ZERO = ("cosine", "correlation", "jensenshannon"), 1e-7
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class NamedCost(Cost):
     """A metric that ``cdist`` knows."""
 
@@ -33,13 +33,9 @@ class NamedCost(Cost):
     #: The bins of histograms, by which an error can name one.
     bins: Floats | None = None
 
-    @property
-    def symmetric(self) -> bool:
-        return True
-
-    @property
-    def nonnegative(self) -> bool:
-        return self.name != "dice"  # SciPy takes its coordinates for probabilities.
+    def __post_init__(self) -> None:
+        self.symmetric = True
+        self.nonnegative = self.name != "dice"  # SciPy takes its coordinates for probabilities.
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         costs: Floats = cdist(points, atoms, self.name)
@@ -60,15 +56,13 @@ class NamedCost(Cost):
         return super()._advice(point, atom)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class FunctionCost(Cost):
     """A callable ``(atoms, points) -> (len(atoms), len(points))``."""
 
     function: Callable[[Floats, Floats], Any]
 
-    @property
-    def forbids(self) -> bool:
-        return True
+    forbids = True
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         costs = np.asarray(self.function(atoms.copy(), points.copy()), dtype=np.float64)
@@ -80,27 +74,19 @@ class FunctionCost(Cost):
         return as_forbidden(costs).T
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class MatrixCost(Cost):
     """``matrix[atom, point]``, where each is the number of a bin, as a float in one dimension."""
 
     matrix: Floats
 
-    @property
-    def positional(self) -> bool:
-        return False
+    def __post_init__(self) -> None:
+        self.positional, self.nonnegative = False, bool(self.matrix.min() >= 0)
+        self.forbids = bool(self.matrix.max() == np.inf)
 
-    @property
-    def symmetric(self) -> bool:
+    @cached_property
+    def symmetric(self) -> bool:  # type: ignore[override]
         return np.array_equal(self.matrix, self.matrix.T)
-
-    @cached_property
-    def nonnegative(self) -> bool:
-        return bool(self.matrix.min() >= 0)
-
-    @cached_property
-    def forbids(self) -> bool:
-        return bool(self.matrix.max() == np.inf)
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         return np.asarray(self.matrix[np.ix_(numbers_of(atoms), numbers_of(points))].T)
@@ -132,7 +118,7 @@ def cost_for(metric: Any, points: Floats | None = None) -> Cost:
     if metric not in NORMS:
         return NamedCost(metric)
     norm = NORMS[metric]
-    grid = Grid.through(points) if norm.separable and points is not None else None
+    grid = Grid.through(points) if points is not None and not norm.root else None
     return norm if grid is None else GridCost(norm.name, norm.power, norm.root, grid)
 
 

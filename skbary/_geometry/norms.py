@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skbary._geometry.costs import Centroid, Cost, Groups, Pricing
+from skbary._geometry.costs import Cost, Groups, Pricing
 from skbary._geometry.kdtree import TreeSearch
 from skbary._geometry.products import ProductSearch, squared_distances
 from skbary._geometry.transform import BLOCK_ENTRIES, CTransform, Search, SearchTransform
@@ -27,17 +27,7 @@ _SAFE_COORDINATE = 1e140
 class SearchedCost(Cost):
     """A power of a distance, whose large c-transforms are searches among the points."""
 
-    @property
-    def is_metric(self) -> bool:
-        return True
-
-    @property
-    def symmetric(self) -> bool:
-        return True
-
-    @property
-    def nonnegative(self) -> bool:
-        return True
+    is_metric = symmetric = nonnegative = True
 
     def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
         n_rows = len(batch.index)
@@ -63,7 +53,7 @@ class SearchedCost(Cost):
         return costs
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class NormCost(SearchedCost):
     """``Σ |point − atom| ** power`` over the axes, or its square `root`."""
 
@@ -73,19 +63,8 @@ class NormCost(SearchedCost):
 
     def __post_init__(self) -> None:
         assert (self.power, self.root) in ((1, False), (2, False), (2, True))
-
-    @property
-    def exponent(self) -> float:
-        return 1.0 if self.root else self.power
-
-    @property
-    def centroid(self) -> Centroid:
-        return "descent" if self.root else "mean" if self.power == 2 else "median"
-
-    @property
-    def separable(self) -> bool:
-        """Whether the cost is a sum over the axes."""
-        return not self.root
+        self.exponent = 1.0 if self.root else self.power
+        self.centroid = "descent" if self.root else "mean" if self.power == 2 else "median"
 
     def on_line(self, batch: Batch) -> bool:
         return batch.dim == 1
@@ -99,10 +78,8 @@ class NormCost(SearchedCost):
             return np.sqrt(table, out=table) if self.root else table
         if points.shape[1] >= _PRODUCT_SIDE:  # With fewer axes, vectors over the atoms are faster.
             return np.asarray(cdist(points, atoms, self.name))
-        costs, points = (
-            np.empty((len(points), len(atoms))),
-            np.require(points, np.float64, ["C", "W"]),
-        )
+        costs = np.empty((len(points), len(atoms)))
+        points = np.require(points, np.float64, ["C", "W"])
         _tabulate(points, np.array(atoms.T, np.float64, order="C"), self.power == 2, costs)
         return np.sqrt(costs, out=costs) if self.root else costs
 

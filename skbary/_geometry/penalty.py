@@ -12,20 +12,15 @@ class ForbiddenMove(Exception):
     """A cost that was taken to be finite is not."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PenaltyCost(Cost):
     """The `base` cost, but at most `penalty`. Without one, a forbidden move raises."""
 
     base: Cost
     penalty: float | None = None
 
-    @property
-    def positional(self) -> bool:
-        return self.base.positional
-
-    @property
-    def nonnegative(self) -> bool:
-        return self.base.nonnegative
+    def __post_init__(self) -> None:
+        self._inherit(self.base, "positional", "nonnegative")
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         return self._finite(self.base.table(points, atoms))

@@ -15,27 +15,15 @@ from skbary._native.jit import kernel
 from skbary._native.memory import require_memory
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SparseCost(Cost):
     """``matrix[atom, point]``, in canonical CSR form. See `MatrixCost`."""
 
     matrix: Any
 
-    @property
-    def positional(self) -> bool:
-        return False
-
-    @property
-    def forbids(self) -> bool:
-        return True
-
-    @property
-    def coarsens(self) -> bool:
-        return False
-
-    @cached_property
-    def nonnegative(self) -> bool:
-        return bool(self.matrix.data.min(initial=0.0) >= 0)
+    def __post_init__(self) -> None:
+        self.positional, self.coarsens, self.forbids = False, False, True
+        self.nonnegative = bool(self.matrix.data.min(initial=0.0) >= 0)
 
     def pricing(self, dim: int) -> Pricing:
         return "linear"
@@ -43,26 +31,19 @@ class SparseCost(Cost):
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         what = f"A dense table of {len(points):,} by {len(atoms):,} of the sparse metric's costs"
         require_memory(8 * len(points) * len(atoms), what, "Use fewer bins.")
-        table, (rows, columns, costs) = (
-            np.full((len(points), len(atoms)), np.inf),
-            self.arcs(points, atoms),
-        )
+        table = np.full((len(points), len(atoms)), np.inf)
+        rows, columns, costs = self.arcs(points, atoms)
         table[rows, columns] = costs
         return table
 
     def at_arcs(self, points: Floats, atoms: Floats, rows: Ints, columns: Ints) -> Floats:
-        places = (
-            self._places[numbers_of(points)[rows], numbers_of(atoms)[columns]]
-            if len(rows)
-            else rows
-        )
-        return np.asarray(self._costs[places])
+        ends = numbers_of(points)[rows], numbers_of(atoms)[columns]
+        return np.asarray(self._costs[self._places[ends] if len(rows) else rows])
 
     def c_transform(self, batch: Batch, atoms: Floats) -> CTransform:
         rows, columns, costs = self.arcs(batch.points, atoms)
-        return _ArcTransform(
-            rows, batch.owners[rows] * len(atoms) + columns, costs, batch, len(atoms)
-        )
+        cells = batch.owners[rows] * len(atoms) + columns
+        return _ArcTransform(rows, cells, costs, batch, len(atoms))
 
     def largest(self, points: Floats, atoms: Floats) -> float:
         return largest_finite(self.matrix.data)

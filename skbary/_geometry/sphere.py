@@ -15,7 +15,7 @@ from skbary._native.arrays import Floats
 _ROUNDED_POLE = 1e-7
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SphereCost(GeodesicCost):
     """Offsets are northwards and eastwards, in the unit of the `radius`."""
 

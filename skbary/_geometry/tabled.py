@@ -11,7 +11,7 @@ from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints, aligned_zeros, padded
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class TabledCost(Cost):
     """A pair's costs, in rows that are filled up to whole lanes. Points are their numbers."""
 
@@ -19,13 +19,8 @@ class TabledCost(Cost):
     costs: Floats
     n_atoms: int
 
-    @property
-    def nonnegative(self) -> bool:
-        return self.source.nonnegative
-
-    @property
-    def forbids(self) -> bool:
-        return self.source.forbids
+    def __post_init__(self) -> None:
+        self._inherit(self.source, "nonnegative", "forbids")
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         return np.asarray(self.costs[np.ix_(numbers_of(points), numbers_of(atoms))])

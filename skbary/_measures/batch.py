@@ -45,6 +45,10 @@ class Batch:
         pool = np.ascontiguousarray(np.concatenate(points))
         return cls(pool, np.arange(offsets[-1]), np.concatenate(masses), offsets)
 
+    @classmethod
+    def of_centres(cls, *centres: Centre) -> "Batch":
+        return cls.of_clouds([c.atoms for c in centres], [c.masses for c in centres])
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 

@@ -17,11 +17,11 @@ import numpy as np
 
 from skbary._barycenter.free.coarsening import merged_down
 from skbary._geometry.costs import Cost
-from skbary._geometry.grid import GridCost
+from skbary._geometry.grid import Cells, GridCost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import EPS, Bools, Floats, Ints, aligned_zeros, pad, padded
 from skbary._search.sinkhorn import COST_PER_EPSILON, MAX_STAGES, STEPS, Scratch, bound_samples
-from skbary._solvers.gibbs import GridCells, GridGibbs, axes_pay
+from skbary._solvers.gibbs import GridGibbs, axes_pay
 from skbary._transport.solve import solve_pairs
 from skbary._transport.sparse.solve import require_pair_memory
 
@@ -31,8 +31,10 @@ FIRST_MOVE = 1 / 16
 #: The most entries in a table. Larger pairs get no bound, unless they merge or are on a grid.
 MAX_ENTRIES = 2**22
 
+#: The cells of all samples that are held at once: 2 MiB in each array.
+RUN_CELLS = 2**18
 #: Pairs of clouds are merged from this many points in all, down to this many a side.
-MERGED_FROM, MERGED_TO = 1600, 160
+MERGED_PAIR, MERGED_TO = 1600, 160
 
 
 class Bounds(NamedTuple):
@@ -52,13 +54,15 @@ def dual_bounds(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Boun
     # Bounds on a pair that cannot then be solved would only delay its refusal.
     require_pair_memory(len(centre.masses), int(batch.sizes.max()), batch.dim)
     bounds, arcs = Bounds.trivial(batch, centre), batch.sizes * len(centre.masses)
-    merges, layout = are_merged(batch.sizes, cost, centre), GridCells.of(batch, cost, centre.atoms)
+    merges = are_merged(batch.sizes, cost, centre)
+    cells = Cells.of(batch, cost, centre.atoms) if batch.on_bins else None
     tabled = (arcs <= MAX_ENTRIES) & ~merges
     groups: list[tuple[Ints, Callable[[Batch, Cost, Centre, Floats], Bounds]]] = []
-    if layout is not None:
+    if cells is not None:
         tabled &= ~axes_pay(cost, arcs)
-        runs = layout.runs(np.flatnonzero(axes_pay(cost, arcs)))
-        groups += [(run, partial(_bound_on_grid, layout)) for run in runs]
+        large, step = np.flatnonzero(axes_pay(cost, arcs)), -(-RUN_CELLS // cells.size)
+        runs = np.split(large, range(step, len(large), step))
+        groups += [(run, partial(_bound_on_grid, cells)) for run in runs]
     groups += [(tabled.nonzero()[0], _bound_by_tables), (merges.nonzero()[0], _bound_by_merging)]
     for samples, bound in groups:
         if len(samples):
@@ -71,7 +75,7 @@ def dual_bounds(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Boun
 def are_merged(sizes: Ints, cost: Cost, centre: Centre) -> Bools:
     """Tell which pairs, of samples of these sizes, are bounded through merged samples."""
     merges = cost.centroid is not None and not isinstance(cost, GridCost)
-    return merges & (sizes + len(centre.masses) >= MERGED_FROM)
+    return merges & (sizes + len(centre.masses) >= MERGED_PAIR)
 
 
 def _bound_by_merging(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
@@ -94,17 +98,15 @@ def _bound_by_tables(batch: Batch, cost: Cost, centre: Centre, goals: Floats) ->
     return bounds
 
 
-def _bound_on_grid(
-    layout: GridCells, batch: Batch, cost: Cost, centre: Centre, goals: Floats
-) -> Bounds:
+def _bound_on_grid(cells: Cells, batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
     """Take the stages of `bound_samples` for all samples at once, one axis at a time."""
     bounds, left = Bounds.trivial(batch, centre), np.arange(len(batch))
-    supplies = layout.fields(batch)
-    demand = np.bincount(layout.atoms, centre.masses, layout.size)[None, :].astype(np.float64)
-    epsilon, at_atoms = FIRST_MOVE**layout.cost.power * layout.diameter, np.ones_like(supplies)
+    supplies = cells.fields(batch)
+    demand = np.bincount(cells.atoms, centre.masses, cells.size)[None, :].astype(np.float64)
+    epsilon, at_atoms = FIRST_MOVE**cells.cost.power * cells.cost.diameter, np.ones_like(supplies)
     for _ in range(MAX_STAGES):
-        GridGibbs(layout, epsilon).sinkhorn(supplies, demand, at_atoms, STEPS)
-        potentials = np.ascontiguousarray(-epsilon * np.log(at_atoms[:, layout.atoms]))
+        GridGibbs(cells, epsilon).sinkhorn(supplies, demand, at_atoms, STEPS)
+        potentials = np.ascontiguousarray(-epsilon * np.log(at_atoms[:, cells.atoms]))
         values = _dual_values(batch, cost, centre, potentials)
         better = values > bounds.values[left]
         bounds.values[left[better]] = values[better]

@@ -44,25 +44,20 @@ class Neighbours(NamedTuple):
         return Neighbours(costs[order], samples[order])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Reversed(Cost):
     """A cost with points and atoms exchanged, so that a query can take the centre's place."""
 
     cost: Cost
+
+    def __post_init__(self) -> None:
+        self._inherit(self.cost, "positional", "forbids")
 
     @classmethod
     def of(cls, cost: Cost) -> Cost:
         if isinstance(cost, SparseCost):
             return SparseCost(cost.matrix.T.tocsr())
         return cost if cost.symmetric else cls(cost)
-
-    @property
-    def positional(self) -> bool:
-        return self.cost.positional
-
-    @property
-    def forbids(self) -> bool:
-        return self.cost.forbids
 
     def evaluate(self, points: Floats, atoms: Floats) -> Floats:
         return self.cost.evaluate(atoms, points).T

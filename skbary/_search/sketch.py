@@ -47,8 +47,7 @@ class Sketch:
 
     def like(self, *centres: Centre) -> "Sketch":
         """Sketch more distributions, for comparison with these."""
-        batch = Batch.of_clouds([c.atoms for c in centres], [c.masses for c in centres])
-        return self._of(batch, self.origin, self.means.shape[1])
+        return self._of(Batch.of_centres(*centres), self.origin, self.means.shape[1])
 
     def part(self, sample: int) -> "Sketch":
         return Sketch(self.means[sample : sample + 1], self.origin, self.extent)

@@ -14,6 +14,9 @@ from skbary._native.jit import helper, kernel
 #: overflows.
 FLOOR, LOG_RANGE = 1e-100, 288.0
 
+#: Over-relaxed projections converge faster, for values below 2.
+RELAXATION = 1.7
+
 # A double's bits, read as an integer, are its binary logarithm interpolated between powers of two.
 # They are converted by way of the mantissa of 2**20 + 1023 + logarithm, which holds the same bits
 # 20 places lower, as only AVX-512 converts between integers and doubles in vectors.
@@ -40,12 +43,15 @@ class Projections:
     def _use(self, gibbs: Floats) -> None:
         self.gibbs, self.transposed = np.ascontiguousarray(gibbs), np.ascontiguousarray(gibbs.T)
 
-    def step(self, n_steps: int = 1, relaxation: float = 1.0) -> None:
-        """Project. Over-relaxation converges faster, for values below 2."""
+    def step(self, n_steps: int = 1) -> None:
+        """Project in turn on the histograms, and on a common barycenter."""
         log_masses = np.empty(len(self.kept))
         scratch = np.empty(self.logs.shape), np.empty(self.histograms.shape)
         inputs = self.histograms, self.weights, self.gibbs, self.transposed
-        _project(*inputs, n_steps, relaxation, self.logs, log_masses, *scratch)
+        _project(*inputs, n_steps, self.logs, log_masses, *scratch)
+        self._set_masses(log_masses)
+
+    def _set_masses(self, log_masses: Floats) -> None:
         masses = np.exp2(log_masses - log_masses.max())
         self.masses = masses / masses.sum()
 
@@ -89,7 +95,6 @@ def _project(
     gibbs: Floats,
     transposed: Floats,
     n_steps: int,
-    relaxation: float,
     logs: Floats,
     log_masses: Floats,
     at_atoms: Floats,
@@ -109,4 +114,4 @@ def _project(
         gemm_nn(1, m, n, (weights, 0, n), (at_atoms, 0, m), 0.0, (log_masses, 0, m))
         for t in range(n):
             for i in range(m):
-                logs[t, i] += relaxation * (log_masses[i] - at_atoms[t, i] - logs[t, i])
+                logs[t, i] += RELAXATION * (log_masses[i] - at_atoms[t, i] - logs[t, i])

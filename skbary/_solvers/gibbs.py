@@ -1,18 +1,16 @@
 """Entropic transport on a grid, where ``exp(−cost / epsilon)`` is applied one axis at a time."""
 
-import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbary._geometry.costs import Cost
-from skbary._geometry.grid import GridCost
+from skbary._geometry.grid import Cells, GridCost
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, Ints
 from skbary._native.blas import gemm_nn
 from skbary._native.jit import helper, kernel
-from skbary._solvers.entropic import LOG_RANGE, fast_exp2, fast_log2
+from skbary._solvers.entropic import LOG_RANGE, RELAXATION, Projections, fast_exp2, fast_log2
 
 #: The least entry along an axis, and the least and largest scaling, so that no product or square
 #: leaves the range of floats.
@@ -21,54 +19,12 @@ FLOOR, CEILING = 1e-100, 1e100
 #: The products along the axes do this many multiplications in the time of one entry of a table.
 PRODUCTS_PER_ENTRY = 4
 
-#: The cells of all samples that are held at once: 2 MiB in each array.
-RUN_CELLS = 2**18
-
 
 def axes_pay(cost: Cost, entries: Any) -> Any:
     """Tell whether the cost has axes, and products along them beat a table of so many entries."""
     if not isinstance(cost, GridCost):
         return False
-    return math.prod(cost.grid.shape) * sum(cost.grid.shape) < PRODUCTS_PER_ENTRY * entries
-
-
-class GridCells(NamedTuple):
-    """Where on a grid the bins of some histograms and some atoms are."""
-
-    cost: GridCost
-    bins: Ints
-    atoms: Ints
-
-    @classmethod
-    def of(cls, batch: Batch, cost: Cost, atoms: Floats) -> "GridCells | None":
-        if not (isinstance(cost, GridCost) and batch.on_bins):
-            return None
-        bins, cells = cost.grid.cells(batch.pool), cost.grid.cells(atoms)
-        if bins is None or cells is None:
-            return None
-        layout = cls(cost, bins, cells)
-        return layout if 0 < layout.diameter < np.inf else None
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.cost.grid.shape)
-
-    @property
-    def diameter(self) -> float:
-        """The cost from corner to corner."""
-        corners = np.array([axis[[0, -1]] for axis in self.cost.grid.axes]).T
-        return float(self.cost.evaluate(corners, corners)[0, 1])
-
-    def runs(self, samples: Ints) -> Iterator[Ints]:
-        """Cut some samples into runs whose fields stay in cache."""
-        step = -(-RUN_CELLS // self.size)
-        return (samples[start : start + step] for start in range(0, len(samples), step))
-
-    def fields(self, batch: Batch) -> Floats:
-        """Return each sample's mass in each cell."""
-        places = batch.owners * self.size + self.bins[batch.index]
-        masses = np.bincount(places, batch.masses, len(batch) * self.size)
-        return np.asarray(masses, dtype=np.float64).reshape(len(batch), self.size)
+    return cost.grid.size * sum(cost.grid.shape) < PRODUCTS_PER_ENTRY * entries
 
 
 class _AxisKernels(NamedTuple):
@@ -82,31 +38,49 @@ class _AxisKernels(NamedTuple):
 class GridGibbs:
     """The kernel ``K = exp(−cost / epsilon)`` between all cells of a grid."""
 
-    def __init__(self, layout: GridCells, epsilon: float) -> None:
-        axes, power = layout.cost.grid.axes, layout.cost.power
+    def __init__(self, cells: Cells, epsilon: float) -> None:
+        axes, power = cells.cost.grid.axes, cells.cost.power
         costs = np.concatenate([np.abs(axis[:, None] - axis).ravel() ** power for axis in axes])
         entries = np.exp(np.maximum(-costs / epsilon, np.log(FLOOR)))
-        shape = np.array(layout.cost.grid.shape)
-        self._factors = _AxisKernels(entries, shape, np.empty(layout.size))
+        shape = np.array(cells.cost.grid.shape)
+        self.factors = _AxisKernels(entries, shape, np.empty(cells.size))
 
     def sinkhorn(self, supplies: Floats, demand: Floats, at_atoms: Floats, n_steps: int) -> None:
         """Improve `at_atoms`, which is ``exp(−f / epsilon)`` for each sample's potentials ``f``."""
         scratch = np.empty((3, supplies.shape[1]))
-        _sinkhorn(self._factors, supplies, demand[0], n_steps, at_atoms, *scratch)
+        _sinkhorn(self.factors, supplies, demand[0], n_steps, at_atoms, *scratch)
 
-    def project(
-        self, supplies: Floats, weights: Floats, cells: Ints, relaxation: float, logs: Floats
-    ) -> Floats:
-        """Take these samples' part of a step of `Projections`, with atoms on `cells`.
 
-        Return their part of the masses' logs. All parts, times `relaxation`, are yet to be added.
-        """
-        log_masses, scratch = (
-            np.zeros(len(cells)),
-            (np.empty(len(cells)), *np.empty((2, supplies.shape[1]))),
-        )
-        _project(self._factors, supplies, weights, cells, relaxation, logs, log_masses, *scratch)
-        return log_masses
+class GridProjections(Projections):
+    """The projections where bins and atoms lie on a grid, with no table.
+
+    The samples may be a part of all. The parts then add up what `begin_step` returns.
+    """
+
+    def __init__(self, batch: Batch, weights: Floats, cells: Cells, epsilon: float) -> None:
+        # An empty table stands in for the costs, so that the base class keeps only the books.
+        super().__init__(cells.fields(batch), weights, np.zeros((0, len(cells.atoms))), epsilon)
+        self._cells, self._gibbs = cells, GridGibbs(cells, epsilon)
+
+    def step(self, n_steps: int = 1) -> None:
+        for _ in range(n_steps):
+            self.end_step(self.begin_step())
+
+    def begin_step(self) -> Floats:
+        """Project on the histograms, and return their share of the masses' logarithms."""
+        atoms, (field, blurred) = self._cells.atoms[self.kept], np.empty((2, self._cells.size))
+        log_masses, at_atoms = np.zeros((2, len(atoms)))
+        inputs = self._gibbs.factors, self.histograms, self.weights, atoms
+        _project(*inputs, self.logs, log_masses, at_atoms, field, blurred)
+        return np.asarray(log_masses)
+
+    def end_step(self, log_masses: Floats) -> None:
+        self.logs += RELAXATION * log_masses
+        self._set_masses(log_masses)
+
+    def halve_epsilon(self, stay: Ints) -> None:
+        super().halve_epsilon(stay)
+        self._gibbs = GridGibbs(self._cells, self.epsilon)
 
 
 @helper
@@ -174,7 +148,6 @@ def _project(
     supplies: Floats,
     weights: Floats,
     cells: Ints,
-    relaxation: float,
     logs: Floats,
     log_masses: Floats,
     at_atoms: Floats,
@@ -198,4 +171,4 @@ def _project(
         for i in range(len(cells)):
             arrived = fast_log2(at_atoms[i])
             log_masses[i] += weights[t] * arrived
-            logs[t, i] -= relaxation * (arrived + logs[t, i])
+            logs[t, i] -= RELAXATION * (arrived + logs[t, i])

@@ -13,7 +13,7 @@ _INPUTS, _ENTRIES = 256, 2**23
 #: Clouds share no points, so they are rounded to as many points as this many of them have.
 _CLOUD_INPUTS = 8
 #: The epsilon is halved after each of these stages, at most this often.
-_STAGE, _HALVINGS = 16, 8
+_STAGE, _HALVINGS = 10, 8
 #: The last epsilon, in costs between neighbouring atoms. With less, atoms in use are missed.
 _FINAL_EPSILON = 0.45
 #: The lightest atoms are dropped, up to this total mass: between stages, and at the end.

@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._geometry.costs import Cost
+from skbary._geometry.pricing import Pricer
 from skbary._measures.batch import Batch
 from skbary._native.arrays import Floats, even_runs
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
-from skbary._solvers.pricing import Pricer
 from skbary._solvers.scale import Scale
+from skbary._transport.result import Plans
 
 
 class Problem(NamedTuple):
@@ -37,6 +38,21 @@ class Problem(NamedTuple):
         """
         masses = self.batch.masses * np.repeat(self.weights, self.batch.sizes)
         return float(masses.max() * len(masses))
+
+    def mean(self, values: Floats) -> Floats:
+        """Return this problem's share of the weighted mean of a value for each input."""
+        return self.weights @ values
+
+    def cost_of(self, plans: Plans) -> float:
+        return float(self.weights @ plans.costs)
+
+    def row_potentials(self, f: Floats, atoms: Floats) -> Floats:
+        """Return the highest ``g`` that is feasible beside the atoms' `f`."""
+        return self.cost.c_transform(self.batch, atoms).to_rows(f).values
+
+    def atom_potentials(self, g: Floats, atoms: Floats) -> Floats:
+        """Return the highest ``f`` that is feasible beside the rows' `g`."""
+        return self.cost.c_transform(self.batch, atoms).to_atoms(g).values
 
     def describe(self, n_atoms: int) -> str:
         """Name the problem for a message."""

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
-from skbary._geometry.arcs import ArcPlans, Flows
+from skbary._geometry.arcs import Flows
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Status
 from skbary._parallel.resident import Resident
@@ -15,7 +15,7 @@ class Check(IntEnum):
     NONE = 0
     #: The lower bound, from its potentials.
     PRICE = 1
-    #: An upper bound, from its plans.
+    #: An upper bound, from its own plans. Those of an interior point are replaced instead.
     REPAIR = 2
     #: An upper bound, from optimal plans to its masses.
     RESCORE = 3
@@ -36,10 +36,10 @@ class Draft(NamedTuple):
     potentials: Floats
     #: Values that ``g`` should not exceed, if any.
     ceiling: Floats | None
-    #: They need not be feasible. Without these or `flows`, the masses can only be rescored.
-    plans: ArcPlans | None
+    #: They need not be feasible. Without these or `edge_flows`, the masses can only be rescored.
+    plans: Flows | None
     #: On a cityblock grid, what input ``t`` sends along axis ``k`` from cell ``i`` to the next.
-    flows: Floats | None = None
+    edge_flows: Floats | None = None
 
 
 class Proposal(NamedTuple):

@@ -29,9 +29,13 @@ class Merged(NamedTuple):
         """Return flows from the original points, given those whose rows are the distinct ones."""
         # Each point's heaviest copy and arc come last, and take what rounding leaves.
         flows = flows.select(np.lexsort((flows.masses, flows.rows)))
-        copies, room = np.lexsort((self.masses, self.places)), len(flows.rows) + len(self.places)
-        shared = Flows.room_for(room)
-        return shared.select(slice(_share(flows, copies, self.places, self.masses, shared)))
+        return share_out(flows, np.lexsort((self.masses, self.places)), self.places, self.masses)
+
+
+def share_out(flows: Flows, copies: Ints, places: Ints, masses: Floats) -> Flows:
+    """Fill each row's arcs in turn from the `copies` at that place. Both are in order of it."""
+    shared = Flows.room_for(len(flows.rows) + len(copies))
+    return shared.select(slice(_share(flows, copies, places, masses, shared)))
 
 
 def has_repeats(points: Floats) -> bool:
@@ -49,7 +53,7 @@ def _by_place(masses: Floats, places: Ints) -> tuple[Floats, Ints]:
 
 @kernel
 def _share(flows: Flows, copies: Ints, places: Ints, masses: Floats, shared: Flows) -> int:
-    """Fill each point's arcs in turn from its copies, and return the number of new arcs."""
+    """Do `share_out`, and return the number of new arcs."""
     count, arc, used = 0, 0, 0.0
     for copy in copies:
         while arc < len(flows.rows) and flows.rows[arc] < places[copy]:

@@ -10,12 +10,11 @@ from skbary._barycenter.certificate import relative_gap
 from skbary._barycenter.loop import Loop
 from skbary._barycenter.settings import Settings
 from skbary._estimators.metric import read_problem
-from skbary._geometry.arcs import ArcPlans
+from skbary._geometry.arcs import Flows
 from skbary._geometry.metrics import cost_for
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Local
 from skbary._solvers.ipm.dense import Dense
-from skbary._solvers.ipm.variables import choose_all
 from skbary._solvers.problem import Problem, Program
 from skbary._solvers.protocol import Check, Draft, Progress, Proposal
 from tests.oracles import batch_of, highs_objective, rescore, synthetic
@@ -28,8 +27,10 @@ class Liar:
 
     name, path = "liar", ("liar",)
 
-    def __init__(self, program, masses, potentials, flows, spoil=lambda layout: layout):
-        self.spoil = spoil
+    def __init__(
+        self, program, masses, potentials, flows, spoil=lambda plans: plans, interior=False
+    ):
+        self.spoil, self.interior = spoil, interior
         self.program, self.draws = program, (masses, potentials, flows)
 
     def widen(self, verdict):
@@ -42,11 +43,11 @@ class Liar:
         (masses, potentials, flows), kept = self.draws, np.arange(len(ATOMS))
 
         def draft(part):
-            layout = choose_all(part, kept).layout
-            plans = ArcPlans(self.spoil(layout), flows(layout.arcs.starts[-1]))
+            n_arcs = len(part.batch.index) * len(kept)
+            plans = self.spoil(Flows(*np.divmod(np.arange(n_arcs), len(kept)), flows(n_arcs)))
             return Draft(potentials((len(MEASURES), len(ATOMS))), None, plans)
 
-        return Proposal(kept, masses(len(ATOMS)), self.program.parts.map(draft), interior=True)
+        return Proposal(kept, masses(len(ATOMS)), self.program.parts.map(draft), self.interior)
 
 
 RNG = np.random.default_rng(0)
@@ -62,11 +63,13 @@ DRAWS = {
 
 @pytest.mark.parametrize("spoilt", ["masses", "potentials", "flows"])
 @pytest.mark.parametrize("kind", DRAWS)
-def test_no_proposal_forges_a_bound(kind, spoilt):
+@pytest.mark.parametrize("interior", [False, True])
+def test_no_proposal_forges_a_bound(kind, spoilt, interior):
     problem = Problem(batch_of(MEASURES), np.full(4, 0.25), cost_for("sqeuclidean"))
     program = Program.of(problem, Local([problem]), ATOMS)
     draws = dict.fromkeys(["masses", "potentials", "flows"], RNG.random) | {spoilt: DRAWS[kind]}
-    solution = Loop(program, Settings(max_iter=5), Monitor()).run([Liar(program, **draws)])
+    liar = Liar(program, **draws, interior=interior)
+    solution = Loop(program, Settings(max_iter=5), Monitor()).run([liar])
     assert (solution.status, solution.solver) == (Status.ITERATIONS, "liar")
     assert solution.lower_bound <= highs_objective(MEASURES, ATOMS)
     assert rescore(MEASURES, ATOMS, solution.masses) <= solution.objective * (1 + 1e-12)
@@ -128,20 +131,17 @@ def test_no_flows_forge_a_bound(kind, metric, atoms):
         assert np.isfinite(loop.certificate.upper) == on_grid
 
 
-def _arcs(layout, **fields):
-    return layout._replace(arcs=layout.arcs._replace(**fields))
-
-
 SPOILT_LAYOUTS = {
-    "few atoms": lambda own: _arcs(own, n_atoms=2, counts=own.arcs.counts - 3)._replace(
-        kept=own.kept[:2]
-    ),
-    "one atom": lambda own: own._replace(kept=0 * own.kept),
+    "few atoms": lambda own: own.select(own.atoms < 2),
+    "one atom": lambda own: own._replace(atoms=0 * own.atoms),
     "one row": lambda own: own._replace(rows=0 * own.rows),
-    "others' rows": lambda own: own._replace(rows=own.rows[::-1].copy()),
-    "no rows": lambda own: _arcs(own, first=0 * own.arcs.first),
-    "miscounted atoms": lambda own: _arcs(own, n_atoms=1),
-    "atoms beyond all": lambda own: _arcs(own, atoms=np.full(own.arcs.starts[-1], 7, np.int32)),
+    "rows backwards": lambda own: own._replace(rows=own.rows[::-1]),
+    "repeated arcs": lambda own: Flows.joined([own, own]),
+    "no arcs": lambda own: own.select(slice(0)),
+    "miscounted atoms": lambda own: own._replace(atoms=own.atoms[:1]),
+    "atoms beyond all": lambda own: own._replace(atoms=own.atoms + 3),
+    "atoms from the end": lambda own: own._replace(atoms=own.atoms - len(ATOMS)),
+    "rows from the end": lambda own: own._replace(rows=own.rows - 1),
 }
 
 
@@ -152,9 +152,9 @@ def test_no_layout_forges_a_bound(kind, flows):
     program = Program.of(problem, Local([problem]), ATOMS)
     loop = Loop(program, Settings(), Monitor())
     proposal = Liar(program, RNG.random, RNG.random, flows, SPOILT_LAYOUTS[kind]).propose()
-    loop.certificate.repair(proposal.masses / proposal.masses.sum(), proposal.drafts)
-    found = loop.certificate
-    assert rescore(MEASURES, ATOMS, found.masses) <= found.upper * (1 + 1e-12)
+    loop.certificate.upper = np.inf  # Any cost that the plans are granted will show.
+    loop.certificate.repair(masses := proposal.masses / proposal.masses.sum(), proposal.drafts)
+    assert rescore(MEASURES, ATOMS, masses) <= loop.certificate.upper * (1 + 1e-12)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skbary import BarycenterEstimator
 from skbary._geometry.metrics import cost_for
+from skbary._geometry.pricing import Overdue, Pricer
 from skbary._parallel.monitor import Monitor
-from skbary._solvers.pricing import Overdue, Pricer
 from tests.oracles import batch_of, highs_objective, rescore, synthetic
 
 RNG = np.random.default_rng(0)

@@ -14,24 +14,25 @@ def problem():
     return rng.dirichlet(np.ones(13), 5), rng.dirichlet(np.ones(5)), ot.dist(points, points)
 
 
-@pytest.mark.parametrize("relaxation", [1.0, 1.6])
-def test_projections_reach_the_entropic_barycenter(relaxation):
+def test_projections_reach_the_entropic_barycenter():
     histograms, weights, costs = problem()
     projections = Projections(histograms, weights, costs, 0.1)
-    for blur in 0.1, 0.05:
-        projections.step(300, relaxation)
+    for epsilon in 0.1, 0.05:
+        projections.step(300)
         # POT's default method is off by 7% here, as its start leaves out the weights.
-        expected = ot.barycenter(histograms.T, costs, blur, weights, "sinkhorn_log", stopThr=1e-12)
+        expected = ot.barycenter(
+            histograms.T, costs, epsilon, weights, "sinkhorn_log", stopThr=1e-12
+        )
         assert_allclose(projections.masses, expected, rtol=1e-3)
         projections.halve_epsilon(np.arange(13))
 
 
-def test_no_blur_is_too_small_for_floats():
+def test_no_epsilon_is_too_small_for_floats():
     histograms, weights, costs = problem()
     histograms[:, ::2] *= 1e-300
     projections = Projections(histograms, weights, costs * 1e100, 1e-100)
     for size in range(12, 0, -1):
-        projections.step(20, 1.6)
+        projections.step(20)
         assert projections.masses.sum() == pytest.approx(1)
         projections.halve_epsilon(np.argsort(-projections.masses)[:size])
 

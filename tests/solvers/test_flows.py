@@ -15,8 +15,7 @@ from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.settings import Settings
 from skbary._barycenter.support import SupportPlan
 from skbary._estimators.metric import read_problem
-from skbary._geometry.cityblock import cityblock_cells
-from skbary._geometry.grid import Grid
+from skbary._geometry.grid import Cells, Grid
 from skbary._native import memory
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Local
@@ -60,7 +59,7 @@ def test_flows_alone_agree_with_highs(shape, support):
     reading, cost = read_problem(X, bins, "cityblock")
     problem, monitor = Problem(reading.batch, weights, cost), Monitor()
     program = Program.of(problem, Local(problem.split(2)), atoms)
-    solver = GridFlows(program, cityblock_cells(cost, bins, atoms), monitor, np.inf)
+    solver = GridFlows(program, Cells.of(problem.batch, cost, atoms), monitor, np.inf)
     solution = Loop(program, Settings(), monitor).run([solver])
     assert (solution.status, solution.solver) == (Status.SOLVED, "flows")
     measures = [(bins[x > 0], x[x > 0]) for x in X]

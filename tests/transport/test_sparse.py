@@ -163,7 +163,7 @@ def test_images_with_holes():
 
 
 @pytest.mark.parametrize("n_threads", [1, 3])
-@pytest.mark.parametrize("table", [0, 10**6])
+@pytest.mark.parametrize("table", [0, 10**7])
 def test_a_callable_is_priced_in_bounded_parts(table, n_threads):
     sizes = []
 
@@ -171,8 +171,7 @@ def test_a_callable_is_priced_in_bounded_parts(table, n_threads):
         sizes.append(len(atoms) * len(points))
         return signed(atoms, points)
 
-    problem = problem_of(np.random.default_rng(7), 1300, 900, metric=counted)
-    policy = Policy(table=table, part_arcs=300_000, thread_ends=100)
-    solution = solve_pair(*problem, n_threads=n_threads, policy=policy)
-    assert max(sizes) < 1300 * 900 / 3
+    problem = problem_of(np.random.default_rng(7), 2300, 2100, metric=counted)
+    solution = solve_pair(*problem, n_threads=n_threads, policy=Policy(table=table))
+    assert max(sizes) < 2300 * 2100 / 3
     assert_allclose(solution.costs[0], check(problem, solution), rtol=1e-10)

@@ -15,12 +15,12 @@ from skbary._barycenter.partitions import gathered, partitioned
 from skbary._barycenter.settings import Settings, Solution
 from skbary._barycenter.support import SupportPlan
 from skbary._geometry.norms import NORMS
+from skbary._geometry.pricing import Overdue
 from skbary._measures.batch import Centre
 from skbary._native.arrays import EPS
 from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident, Threads
-from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Problem
 from skbary._solvers.scale import Scale
 
@@ -77,9 +77,9 @@ class _Generation:
         self.level = Level(partitions, cost, monitor.silent())
         richest = batch.sample(int((weights * batch.sizes).argmax()))
         first = self.level.score(*richest, tol=_FIRST_GAIN)
-        self.best = self.level.settle(first, _FIRST_MOVES, _FIRST_GAIN, rough=True)
+        self.best = self.level.settle(first, _FIRST_MOVES, _FIRST_GAIN)
         self.noise = Scale.of(*problem, self.best.atoms).noise
-        self.restricted = Restricted(problem, partitions, self.best, settings, self.clock)
+        self.restricted = Restricted(problem, self.level, self.best, settings, self.clock)
         self.lower, self.n_rounds, self.solver = 0.0, 0, "simplex"
 
     @property

@@ -5,21 +5,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from skbary._barycenter.certificate import rough_plans
-from skbary._barycenter.free.level import Candidate, potentials_of
+from skbary._barycenter.free.level import Candidate, Level, potentials_of
 from skbary._barycenter.method import find_barycenter
 from skbary._barycenter.partitions import gathered, scattered
 from skbary._barycenter.settings import Settings, Start
 from skbary._barycenter.support import SupportPlan
-from skbary._geometry.arcs import Flows
 from skbary._measures.batch import Centre
 from skbary._measures.canonical import distinct_rows
 from skbary._native.arrays import Bools, Floats
 from skbary._parallel.monitor import Monitor
-from skbary._parallel.resident import Resident
 from skbary._solvers.halpern.solver import Halpern
 from skbary._solvers.problem import Part, Problem, Program
-from skbary._solvers.protocol import Prices, Verdict
 from skbary._solvers.scale import Scale
 from skbary._transport.result import Plans
 
@@ -34,28 +30,18 @@ _IDLE_FOR_STEPS, _IDLE_FOR_SOLVES = 0.5, 8.0
 _LEAST_ROOM = 64
 
 
-class _OneEpoch(Halpern):
-    """The first-order solver up to its first restart, after which the atoms change."""
-
-    def rescaling(self) -> float:
-        """Return the factor on the step size that evens out the primal and the dual move."""
-        assert self._figures is not None
-        primal, dual = self._figures.primal_move, self._figures.dual_move
-        return float(np.clip(primal / dual, 1 / 16, 16) ** 0.25) if primal and dual else 1.0
-
-
 class Restricted:
     """Atoms, with masses and plans that need not be feasible. No bound rests on them."""
 
     def __init__(
         self,
         problem: Problem,
-        partitions: Resident[Problem],
+        level: Level,
         start: Candidate,
         settings: Settings,
         monitor: Monitor,
     ) -> None:
-        self._problem, self._partitions = problem, partitions
+        self._problem, self._level, self._partitions = problem, level, level.partitions
         self._settings, self._monitor = settings, monitor
         _, self.atoms, self.masses, self.plans = start
         self._scale, self._idle = Scale.of(*problem, self.atoms), _IDLE_FOR_STEPS
@@ -69,20 +55,12 @@ class Restricted:
     def step(self) -> str:
         """Take an epoch of first-order steps. Return the solver's name."""
         parts, stepping = self._partitions.map(Part.of, self.atoms, self._monitor), self._stepping
-        solver = _OneEpoch(
-            Program(self._problem, self.atoms, self._scale, parts), 0.0, stepping, self._monitor
-        )
-        f = self.plans.map(potentials_of)
-        prices = Prices(-np.inf, f, self._partitions.sum(_weighted, f))
-        solver.widen(Verdict(np.inf, -np.inf, self.masses, prices, prices, self.plans.map(_flows)))
-        self._monitor.ran(*solver.path)
-        solver.step()
-        kept, masses, drafts, _ = solver.propose()
-        if 0 < masses.sum() < np.inf:
-            self.masses = np.zeros(len(self.atoms))
-            self.masses[kept], self.plans = masses / masses.sum(), drafts.map(rough_plans)
+        program = Program(self._problem, self.atoms, self._scale, parts)
+        solver = Halpern(program, 0.0, stepping, self._monitor)
+        self.masses, self.plans = self._level.epoch(solver, self.masses, self.plans)
+        assert solver.figures is not None
         n_steps = min(round(_GROWTH * stepping.first_steps), stepping.most_steps)
-        sigma = stepping.sigma * solver.rescaling()
+        sigma = stepping.sigma * solver.figures.rescaling
         self._stepping = replace(stepping, first_steps=n_steps, sigma=sigma)
         return solver.name
 
@@ -98,9 +76,9 @@ class Restricted:
 
     def price(self) -> Floats:
         """Return the rows' potentials, at which the mean reduced cost of the masses is zero."""
-        g = self._partitions.map(_row_potentials, self.plans, self.atoms)
-        f = self._partitions.map(_atom_potentials, g, self.atoms)
-        self._reduced_costs = self._partitions.sum(_weighted, f)
+        g = self._partitions.map(Problem.row_potentials, self.plans.map(potentials_of), self.atoms)
+        f = self._partitions.map(Problem.atom_potentials, g, self.atoms)
+        self._reduced_costs = self._partitions.sum(Problem.mean, f)
         level = self.masses @ self._reduced_costs
         self._g, self._f = g.map(np.add, level), f.map(np.subtract, level)
         self.plans = self.plans.map(_lowered, level)
@@ -124,14 +102,6 @@ class Restricted:
         self.masses = np.append(self.masses[kept], np.zeros(len(new)))
 
 
-def _weighted(partition: Problem, f: Floats) -> Floats:
-    return partition.weights @ f
-
-
-def _flows(plans: Plans) -> Flows:
-    return plans.flows.select(plans.flows.masses > 0)
-
-
 def _received(plans: Plans) -> Floats:
     flows = plans.flows
     return np.asarray(np.bincount(flows.atoms, flows.masses, plans.potentials.shape[1]), np.float64)
@@ -141,14 +111,6 @@ def _lowered(plans: Plans, level: float) -> Plans:
     return Plans(plans.flows, plans.potentials - level)
 
 
-def _row_potentials(partition: Problem, plans: Plans, atoms: Floats) -> Floats:
-    return partition.cost.c_transform(partition.batch, atoms).to_rows(plans.potentials).values
-
-
-def _atom_potentials(partition: Problem, g: Floats, atoms: Floats) -> Floats:
-    return partition.cost.c_transform(partition.batch, atoms).to_atoms(g).values
-
-
 def _renewed(
     partition: Problem, plans: Plans, g: Floats, f: Floats, used: Bools, kept: Bools, new: Floats
 ) -> Plans:
@@ -156,4 +118,4 @@ def _renewed(
     plans = Plans(plans.flows, np.where(used, plans.potentials, f)).on_atoms(kept)
     if len(new) == 0:
         return plans
-    return Plans(plans.flows, np.hstack([plans.potentials, _atom_potentials(partition, g, new)]))
+    return Plans(plans.flows, np.hstack([plans.potentials, partition.atom_potentials(g, new)]))

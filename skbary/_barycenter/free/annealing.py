@@ -6,7 +6,6 @@ from itertools import islice
 
 import numpy as np
 
-from skbary._barycenter.certificate import Certificate
 from skbary._barycenter.free.dummies import base_of
 from skbary._barycenter.free.moves import move_interior
 from skbary._barycenter.free.policy import Searching
@@ -44,17 +43,16 @@ class Annealing:
         scale = min(max(objective / program.scale.unit, math.sqrt(EPS)), 0.5)
         newton = dense_newton(program, self.settings.backend)
         self.monitor.ran(backend_name(self.settings.backend, self.problem.batch.sizes, len(atoms)))
-        atoms = self._reach_path(newton, atoms, policy.hot * scale)
+        self._reach_path(newton, policy.hot * scale)
         if self.monitor.expired:
             return
+        atoms = self._move(newton, atoms)
         # In many dimensions a median takes far longer than a step.
-        stride = (
-            1 if base_of(self.problem.cost).centroid == "mean" else min(1 + atoms.shape[1] // 16, 8)
-        )
+        is_mean = base_of(self.problem.cost).centroid == "mean"
+        stride = 1 if is_mean else min(1 + atoms.shape[1] // 16, 8)
         for _ in range(n_jumps + 1):
-            for step, _ in enumerate(
-                primal_barrier(newton, policy.hot * scale, policy.cold * scale)
-            ):
+            path = primal_barrier(newton, policy.hot * scale, policy.cold * scale)
+            for step, _ in enumerate(path):
                 self.n_iter += 1
                 self.monitor.record(objective, math.nan, certified=False)
                 if step % stride == 0:
@@ -67,29 +65,16 @@ class Annealing:
             yield atoms, masses / masses.sum()
             newton.spread(policy.spread)
 
-    def _reach_path(self, newton: Newton, atoms: Floats, products: float) -> Floats:
-        """Take primal-dual steps to a feasible point, move the atoms, and do so once more."""
-        heaviest_row = self.problem.heaviest_row
-        newton.start(heaviest_row)
-        self._descend(newton, products)
-        if self.monitor.expired:
-            return atoms
-        atoms = self._move(newton, atoms)
-        certificate = Certificate(Program.of(self.problem, self.partitions, atoms))
-        certificate.price(newton.drafts())
-        newton.start(heaviest_row * products, certificate.prices)
-        self._descend(newton, products)
-        return atoms
-
-    def _descend(self, newton: Newton, products: float) -> None:
+    def _reach_path(self, newton: Newton, products: float) -> None:
+        """Take primal-dual steps to a feasible point."""
+        newton.start(self.problem.heaviest_row)
         for state in islice(predictor_corrector(newton), self.settings.max_iter):
             self.n_iter += 1
             if state.products + state.infeasibility <= products or self.monitor.expired:
                 break
 
     def _move(self, newton: Newton, atoms: Floats) -> Floats:
-        atoms = move_interior(
-            self.partitions, newton.plans(), atoms, self.problem.cost, self.monitor
-        )
+        cost = self.problem.cost
+        atoms = move_interior(self.partitions, newton.plans(), atoms, cost, self.monitor)
         newton.move(atoms)
         return atoms

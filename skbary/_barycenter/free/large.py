@@ -18,10 +18,6 @@ from skbary._solvers.problem import Problem
 
 #: The gain below which moves at even masses give way to glides.
 _FIRST_GAIN = 0.01
-#: Beyond this many points for each atom, a finer level has little to add to a coarser one.
-_DETAIL = 32
-#: Rounds of splitting idle atoms, each of which can double those in use.
-_REFILLS = 8
 
 
 class LargeSearch:
@@ -53,7 +49,7 @@ class LargeSearch:
         policy, n_atoms, gain = self._policy, len(self._atoms), self.glider.gain
         if size < (fewest := GROUP * policy.coarsest * n_atoms):
             best = start(self._problem, level, self._atoms, _FIRST_GAIN)
-            best = level.settle(best, policy.first_moves, _FIRST_GAIN, rough=True)
+            best = level.settle(best, policy.first_moves, _FIRST_GAIN)
             return self._improve(level, best, n_jumps)
         coarser = level.partitions.map(coarsen, fewest)
         coarse = Level(coarser.map(problem_of), level.cost, level.monitor.silent())
@@ -62,15 +58,12 @@ class LargeSearch:
         best = level.candidate(atoms, masses, level.partitions.map(refine, coarser, plans, atoms))
         level.record(best)
         scored = level.rescore(best, gain)
-        best = scored if level.monitor.expired else level.moved(scored)
-        if size > _DETAIL * n_atoms and scored.cost - best.cost <= gain * best.cost:
-            return best
-        return self._improve(level, best)
+        return self._improve(level, scored if level.monitor.expired else level.moved(scored))
 
     def _improve(self, level: Level, best: Candidate, n_jumps: int = 0) -> Candidate:
         """Descend, with some jumps on the way. One that fails is followed by a smaller one."""
         if n_jumps:
-            best = self._refill(level, self.glider.descend(level, best, 1))
+            best = self.glider.descend(level, best, 1)
         share = self._policy.exchanged
         for _ in range(n_jumps):
             if self.glider.monitor.expired:
@@ -78,19 +71,7 @@ class LargeSearch:
             found = self._jump(level, level.distinct(best), math.ceil(share * len(self._atoms)))
             best, share = (found, share) if found.cost < best.cost else (best, share / 2)
             level.record(best)
-        return self._refill(level, self.glider.descend(level, best))
-
-    def _refill(self, level: Level, best: Candidate) -> Candidate:
-        """Put the atoms that have lost their mass to use, while that gains enough."""
-        for _ in range(_REFILLS):
-            best = level.distinct(best)
-            if len(best.atoms) >= len(self._atoms) or self.glider.monitor.expired:
-                break
-            before, found = best.cost, self._split(level, best, len(self._atoms) - len(best.atoms))
-            best = found if found.cost < before else best
-            if before - found.cost <= self.glider.gain * before:
-                break
-        return best
+        return self.glider.descend(level, best)
 
     def _jump(self, level: Level, old: Candidate, count: int) -> Candidate:
         """Split the atoms that gain most by it, and then merge as many where that loses least."""

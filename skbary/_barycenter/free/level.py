@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbary._barycenter.certificate import rough_plans
 from skbary._barycenter.free.dummies import are_real
 from skbary._barycenter.free.moves import Served, move
+from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident
+from skbary._solvers.halpern.solver import Halpern
 from skbary._solvers.problem import Problem
 from skbary._transport.result import NO_START, Plans
 from skbary._transport.solve import solve_pairs
@@ -47,7 +50,7 @@ class Level:
         return self.seconds > max(self.monitor.max_time - self.monitor.elapsed, _MOMENT)
 
     def candidate(self, atoms: Floats, masses: Floats, plans: Resident[Plans]) -> Candidate:
-        return Candidate(self.partitions.sum(_cost, plans), atoms, masses, plans)
+        return Candidate(self.partitions.sum(Problem.cost_of, plans), atoms, masses, plans)
 
     def score(
         self, atoms: Floats, masses: Floats, start: Resident[Plans] | None = None, tol: float = 0.0
@@ -69,6 +72,21 @@ class Level:
     def served(self, plans: Resident[Plans], atoms: Floats) -> Resident[Served]:
         return self.partitions.map(_served, plans, atoms)
 
+    def epoch(
+        self, solver: Halpern, masses: Floats, plans: Resident[Plans]
+    ) -> tuple[Floats, Resident[Plans]]:
+        """Run a new solver from some plans up to its first restart. They end nearly feasible."""
+        f = plans.map(potentials_of)
+        solver.start(f, self.partitions.sum(Problem.mean, f), plans.map(_flows_in_use))
+        self.monitor.ran(*solver.path)
+        solver.step()
+        kept, found, drafts, _ = solver.propose()
+        if not 0 < found.sum() < np.inf:
+            return masses, plans
+        masses = np.zeros(len(masses))
+        masses[kept] = found / found.sum()
+        return masses, drafts.map(rough_plans)
+
     def moved(self, old: Candidate) -> Candidate:
         """Move the atoms to the best places for their plans, which stay as they are."""
         atoms = move(self.served(old.plans, old.atoms), old.atoms, self.cost, self.monitor)
@@ -81,17 +99,13 @@ class Level:
         """Return the same flows with the costs and potentials that they have at `new` atoms."""
         return self.partitions.map(_followed, plans, old, new)
 
-    def settle(self, found: Candidate, n_moves: int, gain: float, rough: bool = False) -> Candidate:
-        """Alternate moves and plans, while they gain more than the share `gain` of the cost.
-
-        If `rough`, plans are only as near the optimum as the move before them has gained.
-        """
+    def settle(self, found: Candidate, n_moves: int, gain: float) -> Candidate:
+        """Alternate moves and plans, while they gain more than the share `gain` of the cost."""
         for _ in range(n_moves):
             self.record(found)
             if found.cost == 0 or self.monitor.expired or (moved := self.moved(found)) is found:
                 break
-            before = found.cost
-            found = self.rescore(moved, min(1 - moved.cost / before, 0.01) if rough else 0.0)
+            before, found = found.cost, self.rescore(moved)
             if before - found.cost <= gain * found.cost:
                 break
         return found
@@ -137,8 +151,8 @@ def _optimal_plans(
     return solve_pairs(batch, cost, centre, start=start, tol=tol, monitor=monitor)
 
 
-def _cost(partition: Problem, plans: Plans) -> float:
-    return float(partition.weights @ plans.costs)
+def _flows_in_use(plans: Plans) -> Flows:
+    return plans.flows.select(plans.flows.masses > 0)
 
 
 def _served(partition: Problem, plans: Plans, atoms: Floats) -> Served:

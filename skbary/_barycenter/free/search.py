@@ -17,10 +17,10 @@ from skbary._barycenter.free.splitting import split
 from skbary._barycenter.free.start import start
 from skbary._barycenter.settings import Guess, Settings, Solution
 from skbary._geometry.arcs import Flows
+from skbary._geometry.pricing import Overdue
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
-from skbary._solvers.pricing import Overdue
 from skbary._solvers.problem import Problem, Program
 from skbary._solvers.protocol import Verdict
 from skbary._solvers.scale import noise_of_inputs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skbary._geometry.cityblock import on_cells
+from skbary._geometry.grid import Cells
 from skbary._geometry.pyramid import Halving, points_of
 from skbary._native.arrays import Floats, Ints
 from skbary._native.jit import helper, kernel
@@ -14,9 +14,9 @@ from skbary._solvers.protocol import Draft
 class Inputs:
     """Each input's ``a`` on all cells, its ``z`` on all edges, and its own part of ``y``."""
 
-    def __init__(self, part: Part, network: Network, bins: Ints) -> None:
+    def __init__(self, part: Part, network: Network, cells: Cells) -> None:
         self._weights, self._network, self._pivots = part.weights, network, network.factorise(0.0)
-        self._a = on_cells(part.batch, bins, network.size)
+        self._a = cells.fields(part.batch)
         self._z = self._anchor = np.zeros((len(self._a), *network.lengths.shape))
         self._y, self._limits = np.zeros(self._a.shape), np.zeros_like(network.lengths)
 

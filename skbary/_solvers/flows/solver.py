@@ -5,8 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import norm
 
-from skbary._geometry.cityblock import Cells
-from skbary._geometry.grid import GridCost
+from skbary._geometry.grid import Cells, GridCost
 from skbary._geometry.pyramid import Halving, points_of
 from skbary._native.arrays import EPS, Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
@@ -39,7 +38,7 @@ class GridLevel:
 
     def __init__(self, parts: Resident[Part], cells: Cells, monitor: Monitor) -> None:
         self._monitor, self._network = monitor, Network(cells.cost.grid)
-        self.inputs = parts.map(Inputs, self._network, cells.bins)
+        self.inputs = parts.map(Inputs, self._network, cells)
         self._mean: Floats = self.inputs.sum(Inputs.mean)
         self._open = np.bincount(cells.atoms, minlength=self._network.size) > 0
         self._least, self._most = -self._mean, np.where(self._open, np.inf, -self._mean)

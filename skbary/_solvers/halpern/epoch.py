@@ -42,6 +42,12 @@ class Figures(NamedTuple):
     masses: Floats
     received: Floats
 
+    @property
+    def rescaling(self) -> float:
+        """The factor that takes the step size half-way, in logarithms, to equal moves."""
+        primal, dual = self.primal_move, self.dual_move
+        return float(np.clip(primal / dual, 1 / 16, 16) ** 0.25) if primal > 0 < dual else 1.0
+
 
 class _Rows(NamedTuple):
     """Each row's input, mass, number of arcs and first entry. Its next is a lane's width on."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbary._geometry.arcs import ArcPlans, Arcs, Flows, Layout
+from skbary._geometry.arcs import Flows
 from skbary._geometry.transform import Cheapest
 from skbary._native.arrays import Bools, Floats, Ints
 from skbary._native.jit import helper, kernel
@@ -24,19 +24,12 @@ class Iterate(NamedTuple):
             flows = flows.select(flows.rows.argsort(kind="stable"))
         return cls(flows, f - imbalance)
 
+    def draft(self) -> Draft:
+        return Draft(self.f, None, self.flows)
+
     def rebalanced(self, f: Floats, imbalance: Floats, used: Bools) -> "Iterate":
         """Give the unused atoms priced potentials, which draw rows only to the missed ones."""
         return Iterate(self.flows, np.where(used, self.f, f - imbalance))
-
-
-def draft(part: Part, iterate: Iterate) -> Draft:
-    assert iterate.flows is not None
-    (rows, atoms, masses), offsets, m = iterate.flows, part.batch.offsets, len(part.atoms)
-    arcs, places = Arcs.sparse(offsets, rows, atoms, m)
-    flows = np.zeros(arcs.starts[-1])
-    flows[places] = masses
-    layout = Layout(arcs, np.arange(offsets[-1]), np.arange(m))
-    return Draft(iterate.f, None, ArcPlans(layout, flows))
 
 
 def cheapest_atoms(part: Part, iterate: Iterate, width: int) -> Cheapest:

@@ -6,9 +6,6 @@ import numpy as np
 
 from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, offsets_of, padded
 
-#: Rows are sorted by their number of arcs within runs of this many, which keeps neighbours near.
-_SORTED_ROWS = 512
-
 
 class Slices(NamedTuple):
     """A *slice* is one row for each lane, from one input, with the rows' k-th arcs side by side."""
@@ -27,7 +24,7 @@ class Slices(NamedTuple):
         sizes = np.diff(offsets)
         corners, firsts = np.repeat(offsets[:-1], sizes), offsets_of(padded(sizes))
         ranks = np.arange(offsets[-1]) - corners
-        keys = (corners + ranks // _SORTED_ROWS) * (counts.max() + 1) - counts
+        keys = corners * (counts.max() + 1) - counts  # Rows of like length waste few entries.
         lanes, widths = np.empty_like(ranks), np.zeros(firsts[-1], dtype=np.int64)
         lanes[keys.argsort(kind="stable")] = np.repeat(firsts[:-1], sizes) + ranks
         widths[lanes] = counts

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from skbary._geometry.arcs import Flows
 from skbary._geometry.dummy import DummyCost
 from skbary._geometry.transform import Cheapest
-from skbary._native.arrays import Ints
+from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.halpern import restart
@@ -68,7 +69,7 @@ class Halpern:
         self._anchor: Resident[Iterate] | None = None
         self._anchor_bound = -math.inf
         self._iterate: Resident[Iterate] | None = None
-        self._figures: Figures | None = None
+        self.figures: Figures | None = None
         self._kept, self._check = np.arange(0), Check.NONE
         self._least_gap, self._idle_restarts = math.inf, 0
         self._dummies = (program.atoms[:, -1] == 1) & isinstance(program.problem.cost, DummyCost)
@@ -77,10 +78,15 @@ class Halpern:
         self._placing = Placing.of(program, self._dummies) if large else None
         self._forecast = Forecast(program, policy, self._placing)
 
+    def start(self, f: Resident[Floats], imbalance: Floats, flows: Resident[Flows] | None) -> None:
+        """Anchor the first epoch at some potentials less their `imbalance`, and at any flows."""
+        self._anchor = f.map(Iterate.start, imbalance, flows)
+
     def widen(self, verdict: Verdict) -> Status:
-        (bound, f, imbalance), figures = verdict.prices, self._figures
+        (bound, f, imbalance), figures = verdict.prices, self.figures
         if self._iterate is None or figures is None:
-            self._anchor, self._anchor_bound = f.map(Iterate.start, imbalance, verdict.flows), bound
+            self.start(f, imbalance, verdict.flows)
+            self._anchor_bound = bound
             return Status.RUNNING
         self._forecast.learn(self._check, figures, verdict)
         if self._adapt(figures, bound):
@@ -105,7 +111,7 @@ class Halpern:
             self._totals.observe(epochs, self._n_steps)
         self._budget -= size * self._n_steps
         self._iterate = epochs.map(methodcaller("iterate"))
-        self._figures = figures = Figures(*epochs.sum(methodcaller("measure")))
+        self.figures = figures = Figures(*epochs.sum(methodcaller("measure")))
         gap = self._forecast.gap(figures)
         if gap < 0.9 * self._least_gap:
             self._least_gap, self._idle_restarts = gap, 0
@@ -122,14 +128,15 @@ class Halpern:
         return Progress(figures.bound + gap, figures.bound, self._check)
 
     def propose(self) -> Proposal:
-        assert self._figures is not None
-        (_, atoms, _, parts), iterate, masses = self._program, self._iterate, self._figures.masses
+        assert self.figures is not None
+        assert self._iterate is not None
+        (_, atoms, _, parts), iterate, masses = self._program, self._iterate, self.figures.masses
         if self._totals is not None and self._check is not Check.PRICE:
             masses = self._totals.at_median(masses, ~self._dummies[self._kept])
         if self._placing is not None and self._check is not Check.PRICE:
             w = np.bincount(self._kept, masses, len(atoms))
             iterate = parts.map(slid, iterate, self._placing, w, self._monitor.extended())
-        return Proposal(self._kept, masses, parts.map(restart.draft, iterate), interior=False)
+        return Proposal(self._kept, masses, iterate.map(Iterate.draft), interior=False)
 
     def _adapt(self, figures: Figures, bound: float) -> bool:
         """Set the next epoch's width, length and step size. Tell whether this one is to stand."""
@@ -152,9 +159,8 @@ class Halpern:
             self._sigma /= 8
         elif self._idle_restarts and figures.slack > _LOPSIDED * max(misplaced, one_hop):
             self._sigma *= 64
-        elif figures.primal_move > 0 and figures.dual_move > 0:
-            # Half-way, in logarithms, to the step size at which both would have moved equally far.
-            self._sigma *= np.clip(figures.primal_move / figures.dual_move, 1 / 16, 16) ** 0.25
+        else:
+            self._sigma *= figures.rescaling
         return True
 
     def _open(self) -> Resident[Epoch]:

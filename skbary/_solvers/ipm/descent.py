@@ -36,6 +36,7 @@ class Descent:
         self._records, self._idle_steps = np.full(2, np.inf), 0
         #: Whether further steps would be of no use.
         self.stalled = False
+        self._check = Check.NONE
 
     def step(self) -> Progress:
         moved, state = next(self._steps, None) is not None, self.newton.state
@@ -49,7 +50,7 @@ class Descent:
             check = Check.PRICE
         if check:
             self._next_check = min(self._next_check, gap * _CHECK_RATIO)
-        lower = state.dual_objective * self._scale.unit
+        self._check, lower = check, state.dual_objective * self._scale.unit
         return Progress(lower + state.products * self._scale.unit, lower, check)
 
     def propose(self) -> Proposal:
@@ -57,7 +58,8 @@ class Descent:
         if self._restricted:
             # The masses of idle atoms fall with the gap, and the others stay.
             idle = kept[state.masses < math.sqrt(min(self._own_gap(state), 0.01)) / len(kept)]
-        return Proposal(kept, state.masses, self.newton.drafts(idle), interior=True)
+        drafts = self.newton.drafts(idle, lists=self._check is not Check.PRICE)
+        return Proposal(kept, state.masses, drafts, interior=True)
 
     def misses_arcs(self, bound: float) -> bool:
         """Tell whether the iterate's `bound` over all arcs falls well short of its own."""

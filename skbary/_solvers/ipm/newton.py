@@ -87,8 +87,8 @@ class Newton:
     def plans(self) -> Resident[ArcPlans]:
         return self.variables.map(Variables.plans)
 
-    def drafts(self, idle: Ints | None = None) -> Resident[Draft]:
-        return self.variables.map(Variables.draft, idle)
+    def drafts(self, idle: Ints | None = None, lists: bool = False) -> Resident[Draft]:
+        return self.variables.map(Variables.draft, idle, lists and self.sparse)
 
     def move(self, atoms: Floats) -> None:
         """Read the costs from other atoms, at the next start or step of the barrier method."""

@@ -18,9 +18,6 @@ class Screening:
     density: float = 0.3
     #: The arcs that a round chooses for each row or atom. Fewer cost more rounds than they save.
     width: float = 14
-    #: The same from a nearby barycenter, whose potentials are better than a blurry one's. That
-    #: helps under squared cost only: the others have many ties, and the optimum uses many arcs.
-    near_width: float = 6
     #: The first round's ``Σ X ∘ S`` as a share of the objective, and a later one's. Much below, a
     #: start is too near the boundary to regain feasibility.
     first_start: float = 0.9

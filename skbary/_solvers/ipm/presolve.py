@@ -97,10 +97,7 @@ class Screened(InteriorPoint):
         policy, (problem, atoms, scale, parts) = self._policy, self._program
         # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
         kept = kept[np.lexsort((atoms[kept] @ self._axis, kept == masses.argmax()))]
-        width = (
-            policy.near_width if self._near and problem.cost.centroid == "mean" else policy.width
-        )
-        width *= size_factor(problem)
+        width = policy.width * size_factor(problem)
         sparse = bool(width <= _SPARSE_ARCS * min(problem.batch.sizes.mean(), len(kept)))
         check_room(parts, problem, self._backend, len(atoms), len(kept), width if sparse else None)
         if sparse:

@@ -61,8 +61,8 @@ class Variables:
     def plans(self) -> ArcPlans:
         return ArcPlans(self.layout, self.iterate.X)
 
-    def draft(self, idle: Ints | None) -> Draft:
-        """Propose the iterate.
+    def draft(self, idle: Ints | None, lists: bool) -> Draft:
+        """Propose the iterate, and if it `lists` them, its sparse plans.
 
         In a restricted program, missing arcs must be made up for where that is cheapest. So `idle`
         atoms, which have slack to give, do not lower ``g``; and ``g`` is not raised, as a light row
@@ -71,11 +71,12 @@ class Variables:
         v, (_, rows, kept) = self.iterate, self.layout
         f = np.full((len(v.f), len(self.part.atoms)), -np.inf)
         f[:, kept] = v.f[:, : len(kept)] / self.cost_scales[:, None]
+        plans = self.plans().listed() if lists else None
         if idle is None:
-            return Draft(f, None, self.plans())
+            return Draft(f, None, plans)
         f[:, idle], ceiling = -np.inf, np.empty(len(rows))
         ceiling[rows] = v.g / np.repeat(self.cost_scales, self.part.batch.sizes)
-        return Draft(f, ceiling, self.plans())
+        return Draft(f, ceiling, plans)
 
     def move(self, atoms: Floats) -> None:
         self.part = self.part._replace(atoms=atoms)
@@ -85,9 +86,8 @@ class Variables:
         v, kept = self.iterate, self.layout.kept
         v.f.fill(0.0)
         if potentials is not None:
-            v.f[:, : len(kept)] = (potentials[:, kept] - imbalance[kept]) * self.cost_scales[
-                :, None
-            ]
+            f = potentials[:, kept] - imbalance[kept]
+            v.f[:, : len(kept)] = f * self.cost_scales[:, None]
         self._load_costs()
         passes.centre(self.arcs, v, mu)
         if potentials is None:  # Even plans are feasible, and nearly as well centred.

@@ -77,7 +77,7 @@ def fill(forest: Forest, rows: Indices, atoms: Indices) -> None:
 
 @kernel
 def pair_off(forest: Forest, n_rows: int, tops: Indices) -> None:
-    """Match each top with the nearest earlier ones of the other kind. `tops` is overwritten."""
+    """Match each top with the last ones of the other kind. `tops` is overwritten."""
     depth = 0
     for k in range(len(tops)):
         node = tops[k]
@@ -124,19 +124,17 @@ def _span(rows: Indices, atoms: Indices, ancestor: Indices, kept: Bools) -> None
         kept[k], ancestor[first] = first != second, second
 
 
-def leaves_first(rows: Indices, atoms: Indices, masses: Floats) -> tuple[Ints, Indices]:
-    """Order the arcs of a forest from its leaves inwards, and return their outer ends too."""
-    order, ends = np.empty(len(rows), dtype=np.int64), np.empty(len(rows), dtype=np.uint32)
+def leaves_first(rows: Indices, atoms: Indices, masses: Floats) -> Ints:
+    """Order the arcs of a forest from its leaves inwards."""
+    order = np.empty(len(rows), dtype=np.int64)
     degrees, sums = np.zeros((2, len(masses)), dtype=np.int64)
     degrees[masses.argmax()] = 1  # It stays to the last, and takes the errors of the others.
-    _peel(rows, atoms, degrees, sums, int(masses.argmax()), order, ends)
-    return order, ends
+    _peel(rows, atoms, degrees, sums, int(masses.argmax()), order)
+    return order
 
 
 @kernel
-def _peel(
-    rows: Indices, atoms: Indices, degrees: Ints, sums: Ints, root: int, order: Ints, ends: Indices
-) -> None:
+def _peel(rows: Indices, atoms: Indices, degrees: Ints, sums: Ints, root: int, order: Ints) -> None:
     """Strip leaves. The sum of the numbers of a leaf's arcs is the number of its one arc."""
     for arc in range(len(rows)):
         for end in rows[arc], atoms[arc]:
@@ -146,7 +144,7 @@ def _peel(
     for node in range(len(degrees)):
         while degrees[node] == 1 and node != root:
             arc, degrees[node] = sums[node], 0
-            order[count], ends[count], count = arc, node, count + 1
+            order[count], count = arc, count + 1
             node = rows[arc] - node + atoms[arc]
             degrees[node] -= 1
             sums[node] -= arc

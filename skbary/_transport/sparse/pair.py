@@ -25,7 +25,7 @@ class Policy:
 
     #: A pair of so few points in all is solved on all its arcs.
     coarsest: int = 100
-    #: A side with this many times fewer points than the other is neither coarsened nor listed for.
+    #: A side with this many times fewer points than the other is not coarsened.
     lopsided: int = 6
     #: The arcs that a pricing lists for each point, and the older ones that stay for each.
     listed: int = 4
@@ -36,11 +36,8 @@ class Policy:
     table: int = 2**25
     #: The arcs that are priced before the best one enters.
     block: int = 64
-    #: The points, or the arcs if each is computed, that are priced between looks at the clock.
-    part_ends: int = 2**18
-    part_arcs: int = 2**26
-    #: The points whose pricing is worth a thread.
-    thread_ends: int = 2000
+    #: The points that a search prices between looks at the clock.
+    pass_points: int = 2**18
     #: The steps of a kernel between looks at the clock: about a twentieth of a second.
     budget: int = 2**24
 
@@ -94,7 +91,7 @@ class Pair(NamedTuple):
 
     def prices_at_once(self, policy: Policy) -> bool:
         """Tell whether a pricing is so short that it may be done after time is up."""
-        return self.pricing == "linear" and self.n_nodes <= policy.part_ends
+        return self.pricing == "linear" and self.n_nodes <= policy.pass_points
 
     def tabulated(self, most: int) -> "Pair":
         """Compute the costs once and for all, if each pricing would and they are few enough."""

@@ -1,16 +1,14 @@
 """Pricing all arcs of a pair, which gives both a lower bound and the arcs worth trying next."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from skbary._geometry.transform import Cheapest, CTransform
+from skbary._geometry.pricing import Overdue, Pricer
+from skbary._geometry.transform import Cheapest
 from skbary._native.arrays import Floats, Ints
-from skbary._native.threads import serial_blas
 from skbary._parallel.monitor import Monitor
 from skbary._transport.certificate import ALLOWANCE
 from skbary._transport.sparse.basis import ArcList
@@ -25,63 +23,55 @@ class Proof(NamedTuple):
     bound: float
 
 
-class PairPricer:
+class ArcPool:
     """The arcs that may enter the tree, and the best proof so far."""
 
     def __init__(self, pair: Pair, arcs: ArcList, effort: Effort) -> None:
-        self._pair, self._effort, self.arcs = pair, effort, _open(arcs)
-        self._whole: CTransform | None = None
+        self._pair, self._policy, self.arcs = pair, effort.policy, _open(arcs)
+        limits = effort.monitor, effort.n_threads, effort.policy.pass_points
+        self._pricer = Pricer(pair.cost, pair.sample, pair.atoms, *limits)
         least = 0.0 if pair.cost.nonnegative else -math.inf
         self.proof = Proof(np.zeros(len(pair.atoms)), np.full(pair.n_rows, least), least)
 
-    def prove(self, f: Floats, count: int, monitor: Monitor) -> Cheapest | None:
-        """Bound the cost by the atoms' potentials, and price the rows, unless time runs out."""
-        pair = self._pair
-        # Lowered by its rounding, a huge potential cannot drag down those of heavy rows.
-        f = f - ALLOWANCE * np.abs(f)
-
-        def price(rows: slice) -> Cheapest:
-            part = pair._replace(points=pair.points[rows], supply=pair.supply[rows])
-            return self._transform(part).to_rows(f[None], count)
-
-        found = self._in_parts(price, pair.n_rows, monitor)
-        if found is not None:
-            g = found.values
-            g[g == np.inf] = 0.0  # A row with no open arc.
-            rounding = ALLOWANCE * (pair.supply @ np.abs(g) + pair.demand @ np.abs(f))
-            if (bound := float(pair.supply @ g + pair.demand @ f - rounding)) > self.proof.bound:
-                self.proof = Proof(f, g, bound)
-        return found
+    def prove(self, f: Floats) -> None:
+        """Bound the cost by the atoms' potentials, however late it is."""
+        self._price_rows(replace(self._pricer, monitor=Monitor()), f, 0)
 
     def widen(self, f: Floats, g: Floats | None = None) -> Floats | None:
         """Add each point's cheapest arcs, and drop the dearest.
 
         Return the nodes' potentials, or None if time ran out.
         """
-        pair, monitor, policy = self._pair, self._effort.monitor, self._effort.policy
-        n, m = pair.n_rows, len(f)
-        # Against far fewer atoms, nearly every row has one arc and one rival to it.
-        lopsided = policy.lopsided * m <= n
-        if (found := self.prove(f, 2 if lopsided else policy.listed, monitor)) is None:
+        pricer, count, n, m = self._pricer, self._policy.listed, self._pair.n_rows, len(f)
+        if pricer.monitor.expired:
             return None
-        keys = [(np.arange(n)[:, None] * m + found.places)[found.places >= 0]]
-        potentials = np.concatenate([found.values if g is None else g, -f])
-
-        def price(atoms: slice) -> Cheapest:
-            part = pair._replace(atoms=pair.atoms[atoms], demand=pair.demand[atoms])
-            values, rows = self._transform(part).to_atoms(potentials[:n], policy.listed)
-            return Cheapest(values[0], rows[0])
-
-        if not lopsided:
-            if (found := self._in_parts(price, m, monitor)) is None:
-                return None
-            keys.append((found.places * m + np.arange(m)[:, None])[found.places >= 0])
-        self.arcs = _open(pair.arcs(*self._merge(keys, potentials)))
+        try:
+            values, atoms = self._price_rows(pricer, f, count)
+            g = values if g is None else g
+            rows = pricer.to_atoms(g, count).places[0]
+        except Overdue:
+            return None
+        keys = [(np.arange(n)[:, None] * m + atoms)[atoms >= 0]]
+        keys.append((rows * m + np.arange(m)[:, None])[rows >= 0])
+        del atoms, rows  # Memory peaks in the merge.
+        potentials = np.concatenate([g, -f])
+        self.arcs = _open(self._pair.arcs(*self._merge(keys, potentials)))
         return potentials
+
+    def _price_rows(self, pricer: Pricer, f: Floats, count: int) -> Cheapest:
+        """Return each row's cheapest atoms, and keep the proof if it is the best."""
+        # Lowered by its rounding, a huge potential cannot drag down those of heavy rows.
+        pair, f = self._pair, f - ALLOWANCE * np.abs(f)
+        g, _ = found = pricer.to_rows(f[None], count)
+        g[g == np.inf] = 0.0  # A row with no open arc.
+        rounding = ALLOWANCE * (pair.supply @ np.abs(g) + pair.demand @ np.abs(f))
+        if (bound := float(pair.supply @ g + pair.demand @ f - rounding)) > self.proof.bound:
+            self.proof = Proof(f, g, bound)
+        return found
 
     def _merge(self, keys: list[Ints], potentials: Floats) -> tuple[Ints, Ints]:
         """Return the rows and atoms of the arcs ``row * m + atom``, and of the old that stay."""
-        pair, policy = self._pair, self._effort.policy
+        pair, policy = self._pair, self._policy
         n, m = pair.n_rows, len(pair.atoms)
         old, room, heavy = self.arcs, policy.kept * (n + m), policy.heavy * pair.supply.sum()
         if len(old.costs) > room:
@@ -90,46 +80,10 @@ class PairPricer:
         keys += [j * m + np.arange(m) for j in np.flatnonzero(pair.supply > heavy)]
         keys += [np.arange(n) * m + i for i in np.flatnonzero(pair.demand > heavy)]
         merged = np.concatenate(keys)
-        keys.clear()  # This is where memory peaks.
+        keys.clear()
         merged.sort()
         merged = merged[np.append(True, merged[1:] != merged[:-1])[: len(merged)]]
         return (merged // m).astype(np.int32), (merged % m).astype(np.int32)
-
-    def _transform(self, part: Pair) -> CTransform:
-        if part.n_nodes < self._pair.n_nodes:
-            return part.cost.c_transform(part.sample, part.atoms)
-        self._whole = self._whole or part.cost.c_transform(part.sample, part.atoms)
-        return self._whole
-
-    def _in_parts(
-        self, price: Callable[[slice], Cheapest], n_ends: int, monitor: Monitor
-    ) -> Cheapest | None:
-        """Price one side in parts that threads can share, and look at the clock before each."""
-        pair, policy = self._pair, self._effort.policy
-        n_arcs = pair.n_rows * len(pair.atoms)
-        n_parts = (
-            -(-n_ends // policy.part_ends)
-            if pair.pricing == "linear"
-            else -(-n_arcs // policy.part_arcs)
-        )
-        n_threads = min(self._effort.n_threads, -(-n_ends // policy.thread_ends))
-        size = -(-n_ends // (-(-n_parts // n_threads) * n_threads))
-
-        def work(start: int) -> Cheapest | None:
-            with serial_blas() if n_threads > 1 else nullcontext():
-                return None if monitor.expired else price(slice(start, start + size))
-
-        if n_threads == 1:
-            parts = [work(start) for start in range(0, n_ends, size)]
-        else:
-            with ThreadPoolExecutor(n_threads) as pool:  # On Ctrl-C, `map` cancels the rest.
-                parts = list(pool.map(work, range(0, n_ends, size)))
-        done = [part for part in parts if part is not None]
-        return (
-            Cheapest(*map(np.concatenate, zip(*done, strict=True)))
-            if len(done) == len(parts)
-            else None
-        )
 
 
 def _open(arcs: ArcList) -> ArcList:

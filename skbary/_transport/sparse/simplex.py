@@ -12,13 +12,12 @@ import numpy as np
 from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import FORBIDDEN_MASS, largest_finite
 from skbary._native.arrays import Floats, Ints
-from skbary._parallel.monitor import Monitor
 from skbary._transport.certificate import Evidence
 from skbary._transport.result import Want
 from skbary._transport.rounding import ACCURACY, PIVOTS_PER_NODE
 from skbary._transport.sparse.basis import ArcList, Basis, mark_carriers, optimise, refresh
 from skbary._transport.sparse.pair import Effort, Pair
-from skbary._transport.sparse.pricing import PairPricer
+from skbary._transport.sparse.pricing import ArcPool
 from skbary._transport.sparse.start import first_tree
 from skbary._transport.sparse.tour import Tour
 
@@ -35,17 +34,17 @@ class Simplex:
         """Start from the `likely` arcs in their order, some `others`, and the atoms' potentials."""
         self._effort, self._monitor, self._policy = effort, effort.monitor, effort.policy
         self.pair = pair = pair if self._monitor.expired else pair.tabulated(self._policy.table)
-        self.pricer, self._pivots = PairPricer(pair, others, effort), 0
-        potentials = None if f is None else self.pricer.widen(f)
+        self.pool, self._pivots = ArcPool(pair, others, effort), 0
+        potentials = None if f is None else self.pool.widen(f)
         self._guess = f if potentials is None else None
         potentials = np.zeros(pair.n_nodes) if potentials is None else potentials
-        forest = first_tree(pair, likely, self.pricer.arcs, potentials)
+        forest = first_tree(pair, likely, self.pool.arcs, potentials)
         self._basis = Basis.of(forest.parent, forest.flow, np.zeros(pair.n_nodes))
         self._tour, self._cap = Tour.empty(pair.n_nodes), math.inf
         nodes = np.flatnonzero(~forest.is_top)
         costs = self._basis.cost[nodes] = self._costs(nodes)
         if costs.max() == np.inf:
-            self._cap = 2 * largest_finite(np.concatenate([costs, self.pricer.arcs.costs]))
+            self._cap = 2 * largest_finite(np.concatenate([costs, self.pool.arcs.costs]))
             np.minimum(self._basis.cost, self._cap, out=self._basis.cost)
         refresh(self._basis, self._tour, pair.n_rows)
 
@@ -53,12 +52,12 @@ class Simplex:
         """Pivot and price until the gap is within ``tol``, no arc can enter, or time is up."""
         n, tol, report, priced_at = self.pair.n_rows, self._effort.tol, self._effort.report, -1
         while not ((self._pivot(tol) and self._pivots == priced_at) or self._within(tol)):
-            if self.pricer.widen(-self._basis.potential[n:], self._basis.potential[:n]) is None:
+            if self.pool.widen(-self._basis.potential[n:], self._basis.potential[:n]) is None:
                 self._prove_hastily()
                 return
             priced_at = self._pivots
             if report is not None:
-                report(self.cost(), self.pricer.proof.bound)
+                report(self.cost(), self.pool.proof.bound)
 
     def solve(self) -> None:
         """Descend, with a cap on the tree's costs that is as low as it can be."""
@@ -81,7 +80,7 @@ class Simplex:
 
     def evidence(self) -> Evidence:
         """Return the plan, without what rounding has left on any arc, and the best potentials."""
-        nodes, proof = self._carriers(), self.pricer.proof
+        nodes, proof = self._carriers(), self.pool.proof
         costs = self._basis.cost[nodes] if self._cap == math.inf else self._costs(nodes)
         return Evidence(
             Flows(*self._ends(nodes), self._basis.flow[nodes]), costs, proof.f[None], proof.g
@@ -123,13 +122,13 @@ class Simplex:
         if tol == 0:
             return False
         cost = self.cost()
-        return cost - self.pricer.proof.bound <= tol * abs(cost) < math.inf
+        return cost - self.pool.proof.bound <= tol * abs(cost) < math.inf
 
     def _pivot(self, tol: float) -> bool:
         """Solve on the arcs at hand, and tell if that was finished."""
         pair, at = self.pair, 0
         while at >= 0 and not self._monitor.expired and not self._within(tol):
-            arcs, block, budget = self.pricer.arcs, self._policy.block, self._policy.budget
+            arcs, block, budget = self.pool.arcs, self._policy.block, self._policy.budget
             count, at = optimise(self._basis, self._tour, pair.n_rows, arcs, at, block, budget)
             self._pivots += count
             if self._pivots > PIVOTS_PER_NODE * pair.n_nodes:
@@ -140,5 +139,5 @@ class Simplex:
         """Find a first bound when time is up, if that is quick or there is no other."""
         f = -self._basis.potential[self.pair.n_rows :] if self._guess is None else self._guess
         quick = self._guess is not None and self.pair.prices_at_once(self._policy)
-        if self._effort.want is Want.PROOF and (quick or self.pricer.proof.bound == -math.inf):
-            self.pricer.prove(f, 0, Monitor())
+        if self._effort.want is Want.PROOF and (quick or self.pool.proof.bound == -math.inf):
+            self.pool.prove(f)

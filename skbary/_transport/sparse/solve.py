@@ -13,7 +13,7 @@ from skbary._transport.certificate import Evidence
 from skbary._transport.result import NO_FLOWS, Plans, Want
 from skbary._transport.sparse.pair import Effort, Pair
 from skbary._transport.sparse.simplex import Simplex
-from skbary._transport.sparse.start import children, untangled
+from skbary._transport.sparse.start import children, heaviest_forest
 
 #: A relative gap that any plan of finite cost is within.
 _ANY_GAP = 1e100
@@ -36,7 +36,7 @@ def solve_sparse(pair: Pair, start: Plans, effort: Effort) -> Evidence:
     guess = f[0] if f.size and np.isfinite(f).all() else None
     if len(known.rows):
         arcs = pair.arcs(known.rows, known.atoms)
-        likely = untangled(pair, arcs, known.masses, effort.monitor, effort.policy.budget)
+        likely = heaviest_forest(pair, arcs, known.masses)
         simplex = Simplex(pair, likely, arcs, guess, effort)
     else:
         simplex = _from_coarser(pair, guess, effort)
@@ -70,5 +70,5 @@ def _from_coarser(pair: Pair, f: Floats | None, effort: Effort) -> Simplex:
     coarse.descend()
     arcs = pair.arcs(*children(*coarse.leaves_first(), of_rows, of_atoms))
     if f is None and (pair.prices_at_once(policy) or not effort.monitor.expired):
-        f = cost.highest_potentials(smaller.sample, atoms, coarse.pricer.proof.g)[0]
+        f = cost.highest_potentials(smaller.sample, atoms, coarse.pool.proof.g)[0]
     return Simplex(pair, arcs, arcs, f, effort)

@@ -50,7 +50,7 @@ def test_a_terrible_guess_is_repaired_by_pricing(atoms, optimum, monkeypatch):
     guess = np.isin(np.arange(len(BINS)), atoms) / len(atoms)
     # Repairs take about as long as presolve waits before it prefers the whole LP, if that is small.
     monkeypatch.setattr("skbary._barycenter.method.Dense", None)
-    solution = solve(guess, patience=np.inf, near_width=14)
+    solution = solve(guess, patience=np.inf)
     assert solution.objective == pytest.approx(optimum, rel=1e-7)
 
 
