@@ -3,23 +3,25 @@
 The points are sorted and all sums run in one thread, so a seed gives one answer.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from skbary._geometry.costs import Cost
+from skbary._geometry.norms import NORMS
+from skbary._geometry.pricing import Overdue, Pricer
 from skbary._measures.batch import Batch
 from skbary._measures.canonical import distinct_rows
 from skbary._native.arrays import Floats, Ints
-from skbary._native.jit import kernel
 from skbary._parallel.monitor import Monitor
 
 #: Lloyd's iteration stops when its inertia falls by less than this share, or after so many rounds.
 LLOYD_TOL = 1e-3
 LLOYD_ROUNDS = 50
 
-#: Points that are compared with all atoms at once, few enough to stay in cache.
+#: The candidates for medoids whose costs are computed between looks at the clock.
 STRIP = 256
 
 #: k-means looks at up to this many points, and pairs of a point and an atom; but at no fewer than
@@ -43,27 +45,21 @@ def kmeans_atoms(
     points, masses = _pooled(batch, weights, limit, rng)
     if n_atoms >= len(points):
         return _repeated(points, masses, n_atoms)
-    columns, levels = np.ascontiguousarray(points.T), rng.random(n_atoms)
-    atoms = points[_quantiles(masses, levels)]
-    nearest, labels = np.full(len(points), np.inf), np.zeros(len(points), dtype=np.int64)
-    scratch = np.empty(STRIP)
-    for i, level in enumerate(levels):
+    cost, levels = NORMS["sqeuclidean"], rng.random(n_atoms)
+    atoms, nearest = points[_quantiles(masses, levels)], np.full(len(points), np.inf)
+    for i in range(1, n_atoms):
         if monitor.expired:
             return atoms
-        atoms[i] = points[_quantiles(masses * nearest if i else masses, level)]
-        _claim_points(columns, atoms, i, i + 1, nearest, labels, scratch)
-    inertia, run = np.inf, max(_MOST_PAIRS // points.size, 1)
-    for _ in range(LLOYD_ROUNDS):
-        _centre_atoms(columns, masses, labels, atoms)
-        previous, inertia = inertia, float((masses * nearest).sum())
-        if inertia >= (1 - LLOYD_TOL) * previous:
-            break
-        nearest.fill(np.inf)
-        for first in range(0, n_atoms, run):
-            if monitor.expired:
-                return atoms
-            last = min(first + run, n_atoms)
-            _claim_points(columns, atoms, first, last, nearest, labels, scratch)
+        np.minimum(nearest, cost.evaluate(atoms[i - 1 : i], points)[0], out=nearest)
+        atoms[i] = points[_quantiles(masses * nearest, levels[i])]
+    pooled, zeros, inertia = Batch.of_clouds([points], [masses]), np.zeros((1, n_atoms)), np.inf
+    with suppress(Overdue):
+        for _ in range(LLOYD_ROUNDS):
+            nearest, labels = Pricer(cost, pooled, atoms, monitor).to_rows(zeros, 1)
+            _centre_atoms(points, masses, labels[:, 0], atoms)
+            previous, inertia = inertia, float((masses * nearest).sum())
+            if inertia >= (1 - LLOYD_TOL) * previous:
+                break
     return atoms
 
 
@@ -149,9 +145,9 @@ def _pooled(
 
 def _repeated(points: Floats, masses: Floats, n_atoms: int) -> Floats:
     """Add repeats at evenly spaced quantiles of the mass, so that heavy points get the most."""
-    n_dummy = n_atoms - len(points)
-    dummy = _quantiles(masses, (np.arange(n_dummy) + 0.5) / max(n_dummy, 1))
-    return np.concatenate([points, points[dummy]])
+    n_repeats = n_atoms - len(points)
+    repeats = _quantiles(masses, (np.arange(n_repeats) + 0.5) / max(n_repeats, 1))
+    return np.concatenate([points, points[repeats]])
 
 
 def _quantiles(masses: Floats, levels: Any) -> Ints:
@@ -160,34 +156,8 @@ def _quantiles(masses: Floats, levels: Any) -> Ints:
     return np.asarray(totals[:-1].searchsorted(levels * totals[-1], side="right"))
 
 
-def _centre_atoms(columns: Floats, masses: Floats, labels: Ints, atoms: Floats) -> None:
+def _centre_atoms(points: Floats, masses: Floats, labels: Ints, atoms: Floats) -> None:
     """Move each atom to the mean of its points, by a shift, which is exact for a lone point."""
     shares = masses / np.bincount(labels, masses)[labels]
-    for column, place in zip(columns, atoms.T, strict=True):
+    for column, place in zip(points.T, atoms.T, strict=True):
         place += np.bincount(labels, shares * (column - place[labels]), len(atoms))
-
-
-@kernel
-def _claim_points(
-    columns: Floats,
-    atoms: Floats,
-    first: int,
-    last: int,
-    nearest: Floats,
-    labels: Ints,
-    scratch: Floats,
-) -> None:
-    """Give each point to an atom of ``first:last`` that is closer than its `nearest` so far."""
-    for start in range(0, len(nearest), STRIP):
-        best, owners = nearest[start : start + STRIP], labels[start : start + STRIP]
-        for i in range(first, last):
-            for j in range(len(best)):
-                scratch[j] = 0.0
-            for axis in range(len(columns)):
-                column, place = columns[axis, start : start + STRIP], atoms[i, axis]
-                for j in range(len(best)):
-                    scratch[j] += (column[j] - place) * (column[j] - place)
-            for j in range(len(best)):
-                closer = scratch[j] < best[j]
-                owners[j] = i if closer else owners[j]
-                best[j] = scratch[j] if closer else best[j]

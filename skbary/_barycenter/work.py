@@ -6,7 +6,6 @@ The formulas are fitted to digits, shapes, photographs and Gaussian clouds, to a
 import numpy as np
 
 from skbary._geometry.grid import Grid
-from skbary._solvers.guess import size_factor
 from skbary._solvers.problem import Problem
 
 #: The time for one entry in one step of the first-order solver.
@@ -23,7 +22,7 @@ def interior_point_work(problem: Problem, n_kept: int, width: float | None = Non
     sizes = problem.batch.sizes.astype(np.float64)
     blocks = n_kept**2 * (100 + 0.9 * np.minimum(sizes, n_kept))
     # Sparse blocks are assembled from the pairs of a row's arcs, and without BLAS.
-    arcs = n_kept if width is None else min(width * size_factor(problem), n_kept)
+    arcs = n_kept if width is None else min(width, n_kept)
     return float((blocks + sizes * arcs * (500 if width is None else 500 + 20 * arcs)).sum())
 
 

@@ -40,7 +40,10 @@ class Pricer:
         return self if len(kept) == len(self.atoms) else replace(self, atoms=self.atoms[kept])
 
     def to_rows(self, f: Floats, count: int = 0) -> Cheapest:
-        batch = self.batch
+        batch, known = self.batch, np.flatnonzero((f > -np.inf).any(axis=0))
+        if 0 < len(known) < len(self.atoms) / 2 and self._n_arcs > BLOCK_ENTRIES:
+            values, places = self.among(known).to_rows(np.ascontiguousarray(f[:, known]), count)
+            return Cheapest(values, np.append(known, -1)[places])
 
         def price(rows: slice) -> Cheapest:
             first, last = batch.offsets.searchsorted([rows.start, rows.stop - 1], "right") - 1
@@ -57,22 +60,25 @@ class Pricer:
 
         return self._in_passes(price, len(self.atoms), axis=1)
 
+    @property
+    def _n_arcs(self) -> int:
+        return len(self.batch.index) * len(self.atoms)
+
     @cached_property
     def _whole(self) -> CTransform:
         return self.cost.c_transform(self.batch, self.atoms)
 
     def _transform(self, batch: Batch, atoms: Floats) -> CTransform:
-        n_arcs = len(self.batch.index) * len(self.atoms)
-        if n_arcs > BLOCK_ENTRIES and self.monitor.expired:
+        if self._n_arcs > BLOCK_ENTRIES and self.monitor.expired:
             raise Overdue
-        is_whole = len(batch.index) * len(atoms) == n_arcs
+        is_whole = len(batch.index) * len(atoms) == self._n_arcs
         return self._whole if is_whole else self.cost.c_transform(batch, atoms)
 
     def _in_passes(self, price: Callable[[slice], Cheapest], size: int, axis: int) -> Cheapest:
         """Price `size` rows or atoms, which lie along `axis` of the result."""
         load = size / self.pass_points
         if self.cost.pricing(self.batch.dim) != "linear":
-            load = len(self.batch.index) * len(self.atoms) / _PASS_ARCS
+            load = self._n_arcs / _PASS_ARCS
         n_threads = min(self.n_threads, math.ceil(size / _THREAD_POINTS))
         if load <= 1 and n_threads == 1:
             return price(slice(0, size))

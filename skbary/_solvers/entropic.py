@@ -38,7 +38,6 @@ class Projections:
         self.kept = np.arange(costs.shape[1])
         self._use(np.exp(np.minimum(costs, -np.log(FLOOR) * epsilon) / -epsilon))
         self.logs = np.zeros((len(histograms), len(self.kept)))
-        self._coarser: Floats | None = None
 
     def _use(self, gibbs: Floats) -> None:
         self.gibbs, self.transposed = np.ascontiguousarray(gibbs), np.ascontiguousarray(gibbs.T)
@@ -61,17 +60,10 @@ class Projections:
         return np.asarray(np.log(2) * self.epsilon * logs)
 
     def halve_epsilon(self, stay: Ints) -> None:
-        """Halve the epsilon, and keep only the atoms at the places `stay`.
-
-        The logarithms are nearly linear in ``1 / epsilon``, so two stages predict the next.
-        """
+        """Halve the epsilon, and keep only the atoms at the places `stay`."""
         self.kept, self.masses, self.epsilon = self.kept[stay], self.masses[stay], self.epsilon / 2
         self._use(np.maximum(self.gibbs[:, stay] ** 2, FLOOR))
-        logs = self.logs.take(stay, axis=1)
-        self.logs = (
-            2 * logs if self._coarser is None else 3 * logs - 2 * self._coarser.take(stay, 1)
-        )
-        self._coarser = logs
+        self.logs = 2 * self.logs.take(stay, axis=1)
 
 
 @helper

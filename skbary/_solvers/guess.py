@@ -18,13 +18,6 @@ _STAGE, _HALVINGS = 10, 8
 _FINAL_EPSILON = 0.45
 #: The lightest atoms are dropped, up to this total mass: between stages, and at the end.
 _NEGLIGIBLE, _TAIL = 1e-5, 2e-3
-#: These constants, and presolve's, suit inputs of up to this many points.
-_USUAL_SIZE = 250
-
-
-def size_factor(problem: Problem) -> float:
-    """Return how many times more atoms than usual an error of the guess spans."""
-    return max(1.0, float(problem.batch.sizes.mean() / _USUAL_SIZE) ** 0.5)
 
 
 def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
@@ -38,19 +31,17 @@ def guess_masses(problem: Problem, atoms: Floats, monitor: Monitor) -> Floats:
     spread = float((pooled @ costs).min())
     if not spread > 0:  # One atom is the cheapest for every point.
         return np.asarray(np.arange(len(atoms)) == (pooled @ costs).argmin(), dtype=np.float64)
-    factor = size_factor(problem)
     halvings = int(np.clip(np.log2(spread / 4 / max(spacing, spread * 1e-9)), 0, _HALVINGS))
-    epsilon = max(spacing * factor * _FINAL_EPSILON, spread / 4 / 2**_HALVINGS) * 2**halvings
+    epsilon = max(spacing * _FINAL_EPSILON, spread / 4 / 2**_HALVINGS) * 2**halvings
 
     projections = Projections(histograms, weights, costs, epsilon)
     for stage in range(halvings + 1):
-        for _ in range(int(factor * _STAGE) * (1 if stage < halvings else 2)):
+        for _ in range(_STAGE * (1 if stage < halvings else 2)):
             projections.step()
             if monitor.expired:
                 break
         last = stage == halvings or monitor.expired
-        tail = _TAIL / factor**3 if last else _NEGLIGIBLE
-        projections.halve_epsilon(_heavy(projections.masses, tail))
+        projections.halve_epsilon(_heavy(projections.masses, _TAIL if last else _NEGLIGIBLE))
         if last:
             break
     kept, masses = projections.kept, projections.masses
@@ -82,5 +73,5 @@ def _summarise(problem: Problem, n_atoms: int) -> tuple[Floats, Floats, Floats]:
         few = points[np.random.default_rng(0).choice(len(points), limit, replace=False)]
         points, index = few, vq(points - points[0], few - points[0])[0][index]
     histograms = np.zeros((len(batch), len(points)))
-    np.add.at(histograms, (np.repeat(np.arange(len(batch)), batch.sizes), index), batch.masses)
+    np.add.at(histograms, (batch.owners, index), batch.masses)
     return points, histograms, weights

@@ -159,7 +159,7 @@ class _Generation:
         clock = self.monitor.within(self.monitor.left / 2)
         masses = vertex_masses(self.problem, Centre(old.atoms, old.masses), flows, clock)
         allowed = tol if self.gap <= tol else (1 + _SOLVE_SHARE) * self.gap
-        dummy = _SOLVE_SHARE * min(allowed - self.gap, 1.0)
-        found = level.moved(level.score(old.atoms, masses, old.plans, dummy))
+        accuracy = _SOLVE_SHARE * min(allowed - self.gap, 1.0)
+        found = level.moved(level.score(old.atoms, masses, old.plans, accuracy))
         holds = relative_gap(found.cost, self.lower, self.noise) <= allowed
         return level.distinct(found) if holds else old

@@ -7,12 +7,11 @@ from itertools import islice
 import numpy as np
 
 from skbary._barycenter.free.dummies import base_of
+from skbary._barycenter.free.level import Level
 from skbary._barycenter.free.moves import move_interior
 from skbary._barycenter.free.policy import Searching
 from skbary._barycenter.settings import Settings
 from skbary._native.arrays import EPS, Floats
-from skbary._parallel.monitor import Monitor
-from skbary._parallel.resident import Resident
 from skbary._solvers.ipm.barrier import primal_barrier
 from skbary._solvers.ipm.dense import dense_newton
 from skbary._solvers.ipm.descent import backend_name
@@ -25,15 +24,10 @@ class Annealing:
     """The second and third phase of MAAIPM, on dense plans."""
 
     def __init__(
-        self,
-        problem: Problem,
-        partitions: Resident[Problem],
-        settings: Settings,
-        policy: Searching,
-        monitor: Monitor,
+        self, problem: Problem, level: Level, settings: Settings, policy: Searching
     ) -> None:
-        self.problem, self.partitions = problem, partitions
-        self.settings, self.policy, self.monitor = settings, policy, monitor
+        self.problem, self.partitions, self.monitor = problem, level.partitions, level.monitor
+        self.settings, self.policy = settings, policy
         self.n_iter = 0
 
     def run(self, atoms: Floats, objective: float, n_jumps: int) -> Iterator[tuple[Floats, Floats]]:

@@ -30,7 +30,7 @@ def wanted_atoms(
 ) -> Floats:
     """Return the new points that promise a relative gain above `tol`, the best first."""
     atoms, cost = solution.atoms, problem.cost
-    g = partitions.map(_row_potentials, prices.potentials, atoms)
+    g = partitions.map(Problem.row_potentials, prices.potentials, atoms)
     level = partitions.sum(_reduced_costs, g, atoms)[solution.masses > 0].min()
     points = _starts(problem, solution, rng)
     for _ in range(_STEPS):
@@ -56,14 +56,8 @@ def _starts(problem: Problem, solution: Solution, rng: np.random.Generator) -> F
     return np.asarray(points)
 
 
-def _row_potentials(partition: Problem, f: Floats, atoms: Floats) -> Floats:
-    batch, _, cost = partition
-    return cost.c_transform(batch, atoms).to_rows(f).values
-
-
 def _reduced_costs(partition: Problem, g: Floats, points: Floats) -> Floats:
-    batch, weights, cost = partition
-    return weights @ cost.c_transform(batch, points).to_atoms(g).values
+    return partition.mean(partition.atom_potentials(g, points))
 
 
 def _cheapest_rows(partition: Problem, g: Floats, points: Floats) -> Served:

@@ -63,9 +63,8 @@ class AtomSearch:
         n_jumps = n_jumps if guess is None else n_jumps or 0
         if glides := self._glides(useful, anneals, n_jumps != 0):
             search = LargeSearch(problem, atoms, self.policy, tol, self.monitor, rng)
-            best = search.run(
-                self.level, guess, self.policy.sparse_jumps if n_jumps is None else n_jumps
-            )
+            n_jumps = self.policy.sparse_jumps if n_jumps is None else n_jumps
+            best = search.run(self.level, guess, n_jumps)
             self.n_iter += search.glider.n_iter
         else:
             best = self._search_densely(atoms, guess, anneals, n_jumps)
@@ -101,13 +100,10 @@ class AtomSearch:
         if guess is None:
             best = level.settle(start(self.problem, level, atoms), policy.first_moves, tol)
         else:
-            best = level.settle(
-                level.score(atoms, guess.masses, guess.plans), policy.later_moves, tol
-            )
+            best = level.score(atoms, guess.masses, guess.plans)
+            best = level.settle(best, policy.later_moves, tol)
         if anneals and len(atoms) > 1 and best.cost > self.noise and not self.monitor.expired:
-            annealing = Annealing(
-                self.problem, level.partitions, self.settings, policy, self.monitor
-            )
+            annealing = Annealing(self.problem, level, self.settings, policy)
             n_jumps = policy.jumps if n_jumps is None else n_jumps
             for atoms, masses in annealing.run(best.atoms, best.cost, n_jumps):
                 found = level.settle(level.score(atoms, masses), 1, tol)
@@ -120,14 +116,13 @@ class AtomSearch:
     ) -> Solution:
         """Alternate certified masses with moves and new atoms, and end on the former."""
         policy, tol = self.policy, self.settings.tol
-        tiny = len(self.problem.batch.index) * n_atoms <= policy.tiny
         new, idle_rounds = best.atoms[:0], 0
         for _ in range(_ROUNDS):
             solution, verdict = self._certify(self.level.distinct(best), new)
             if verdict is None or solution.objective <= self.noise or self.monitor.expired:
                 break
             growing = np.count_nonzero(solution.masses) < policy.full * n_atoms
-            enough = max(2 * tol, 0.0 if tiny else policy.small_gain if growing else policy.gain)
+            enough = max(2 * tol, policy.small_gain if growing else policy.gain)
             if glided and not growing and solution.objective >= best.cost * (1 - enough):
                 break  # The atoms had come to rest at masses that were as good as these.
             best, glided = self._improve(solution, verdict, n_atoms, rng), False

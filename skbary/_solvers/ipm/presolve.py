@@ -6,7 +6,6 @@ from skbary._geometry.arcs import Flows
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Status
 from skbary._parallel.resident import Resident
-from skbary._solvers.guess import size_factor
 from skbary._solvers.ipm.descent import Descent, InteriorPoint
 from skbary._solvers.ipm.footprint import check_room
 from skbary._solvers.ipm.newton import Newton
@@ -94,10 +93,9 @@ class Screened(InteriorPoint):
         verdict: Verdict,
     ) -> None:
         """Choose arcs to the `kept` atoms, and start near `flows` at ``Σ X ∘ S = products``."""
-        policy, (problem, atoms, scale, parts) = self._policy, self._program
+        width, (problem, atoms, scale, parts) = self._policy.width, self._program
         # Along the axis, which makes the blocks banded, and with the heaviest last as the hub.
         kept = kept[np.lexsort((atoms[kept] @ self._axis, kept == masses.argmax()))]
-        width = policy.width * size_factor(problem)
         sparse = bool(width <= _SPARSE_ARCS * min(problem.batch.sizes.mean(), len(kept)))
         check_room(parts, problem, self._backend, len(atoms), len(kept), width if sparse else None)
         if sparse:
