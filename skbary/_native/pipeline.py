@@ -4,15 +4,14 @@ All of this builds on numba's internals, and only saves time. Where it fails, be
 changed or a function needs a pass that is left out, numba's own compiler takes over.
 """
 
+from collections import Counter
 from contextlib import suppress
 from functools import partial
 from typing import Any, ClassVar
 
-from llvmlite.binding import ModuleRef
 from numba import types
-from numba.core import codegen, compiler, typed_passes
-
-from skbary._native.lowering import Lowering
+from numba.core import codegen, compiler, ir, lowering, typed_passes
+from numba.core.compiler_machinery import register_pass
 
 #: Passes for ``with`` blocks, closures, expressions of whole arrays and `isinstance`.
 _IDLE = {"with_lifting", "inline_closure_likes", "nopython_rewrites", "LiteralPropagation"}
@@ -25,12 +24,6 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     symbol: str
     is_helper: bool
 
-    def _optimize_functions(self, module: ModuleRef) -> None:
-        if module.name == "wrapper":  # It has no loops, so the passes on the whole module suffice.
-            module.data_layout = self._final_module.data_layout
-        else:
-            super()._optimize_functions(module)
-
     def _optimize_final_module(self) -> None:
         function = self.get_function(self.symbol)
         self._finalized = True
@@ -42,6 +35,35 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
             # the kernels that call this one would be linked to it, and not to their own copy.
             function.linkage, function.name = "internal", f"{self.symbol}_own"
             super()._optimize_final_module()
+
+
+class _Lower(lowering.Lower):  # type: ignore[misc]
+    def init(self) -> None:
+        super().init()
+        if self.context.enable_nrt:
+            raise NotImplementedError("These shortcuts would lose count of references.")
+        # What only the first block sets, as it does the arguments, needs no place on the stack.
+        names = {
+            label: [assign.target.name for assign in block.find_insts(ir.Assign)]
+            for label, block in self.blocks.items()
+        }
+        counts = Counter(name for block in names.values() for name in block)
+        self._singly_assigned_vars |= {name for name in names[self.firstblk] if counts[name] == 1}
+
+    def delvar(self, name: str) -> None:
+        """Do nothing, as there is no reference to give up."""
+
+    def setup_function(self, descriptor: Any) -> None:
+        super().setup_function(descriptor)
+        self.library.symbol = descriptor.llvm_func_name
+        if not self.library.is_helper:  # Inside another kernel, it would crowd the registers.
+            self.function.attributes.add("noinline")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name = "skbary_lowering"
+    lowering_class = _Lower
 
 
 class _Typing:
@@ -87,7 +109,7 @@ class Pipeline(compiler.Compiler):  # type: ignore[misc]
         state.library.enable_object_caching()
         [manager] = super().define_pipelines()
         manager.passes = [
-            (Lowering if step is typed_passes.NativeLowering else step, text)
+            (_Lowering if step is typed_passes.NativeLowering else step, text)
             for step, text in manager.passes
             if step.name() not in _IDLE
         ]
