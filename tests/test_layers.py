@@ -1,6 +1,7 @@
 """A folder imports only from those below it."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -36,4 +37,10 @@ def test_imports_go_down(entry):
 def test_the_certificate_imports_no_solver(module):
     names = imports(PACKAGE / "_barycenter" / f"{module}.py")
     used = {name.split(".")[2] for name in names if name.startswith("skbary._solvers.")}
-    assert used <= {"pricing", "problem", "protocol", "scale"}
+    assert used <= {"problem", "protocol", "scale"}
+
+
+def test_no_class_name_is_used_twice():
+    nodes = (ast.walk(ast.parse(path.read_text("utf-8"))) for path in PACKAGE.rglob("*.py"))
+    names = Counter(n.name.lstrip("_") for own in nodes for n in own if isinstance(n, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -79,7 +79,7 @@ class _Sweep:
         firsts = np.flatnonzero(distinct(starts[order]))
         self.weights = weights
         self.points, self.ends = quantiles.points[order], quantiles.ends[order]
-        self.owners = np.repeat(np.arange(len(batch)), batch.sizes)[order]
+        self.owners = batch.owners[order]
         #: The levels that bound the pieces, and the last row to start in each piece.
         self.levels = np.concatenate([[0], starts[order[firsts]], [TOP]])
         self.lasts = np.append(firsts, len(order)) - 1

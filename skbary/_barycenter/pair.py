@@ -7,9 +7,8 @@ hard (McCann's interpolation). Under the distance itself, the heavier input is a
 import numpy as np
 
 from skbary._barycenter.certificate import judged
-from skbary._barycenter.free.dummies import are_real
 from skbary._barycenter.settings import Solution
-from skbary._geometry.dummy import DummyCost
+from skbary._geometry.dummy import DummyCost, are_real
 from skbary._measures.batch import Centre
 from skbary._measures.canonical import distinct_rows
 from skbary._parallel.monitor import Monitor, Status
@@ -23,17 +22,14 @@ def pair_barycenter(problem: Problem, tol: float, monitor: Monitor, n_atoms: int
     """Return the barycenter on at least `n_atoms`, with a bound that holds for every support."""
     batch, weights, cost = problem
     light, heavy = np.argsort(weights, kind="stable")[[0, -1]]
-    centre, pulls = (
-        Centre(*batch.sample(heavy)),
-        (weights[heavy], weights[light] * (len(batch) - 1)),
-    )
-    base, power = cost.base if isinstance(cost, DummyCost) else cost, cost.exponent
+    centre, power = Centre(*batch.sample(heavy)), cost.exponent
+    pulls = weights[heavy], weights[light] * (len(batch) - 1)
     odds = (pulls[1] / pulls[0]) ** (1 / (power - 1)) if power > 1 else 0.0
     way = odds / (1 + odds)
     share = pulls[0] * way**power + pulls[1] * (1 - way) ** power
     if isinstance(cost, DummyCost) and way:
         # Meeting on the way makes a move cheaper, and leaves the price as it is.
-        cost = DummyCost(base, cost.price * pulls[1] / share)
+        cost = DummyCost(cost.base, cost.price * pulls[1] / share)
     plans = solve_pairs(batch.take([light]), cost, centre, Want.PROOF, tol=tol / 2, monitor=monitor)
     atoms, masses = centre
     if way:

@@ -74,10 +74,8 @@ def _descend(
     if halving.fine.size >= _COARSEST and len(halving.points) < halving.fine.size:
         partitions = partitions.map(_coarse_problem, halving)
         program = Program.of(_coarse_problem(problem, halving), partitions, halving.points, monitor)
-        coarse, coarser = (
-            Loop(program, settings, loop.monitor),
-            halving_of(halving.cost, halving.points),
-        )
+        coarse = Loop(program, settings, loop.monitor)
+        coarser = halving_of(halving.cost, halving.points)
         assert coarser is not None
         masses = _descend(coarse, partitions, coarser, monitor, restarts[1:] or restarts)
         solver = Halpern(program, 0.0, settings.stepping, monitor)

@@ -71,14 +71,13 @@ def drift(collection: Collection, old: Centre, new: Centre) -> float:
     cost, old = collection.cost, old.trimmed()
     if not (collection.skips and cost.is_metric and len(old.masses)):
         return np.inf
-    sample = Batch.of_clouds([old.atoms], [old.masses])
+    sample = Batch.of_centres(old)
     moved = solve_pairs(sample, cost, new, Want.COSTS, tol=_DRIFT_TOL).costs
-    ends = (
-        old.atoms[:: -(-len(old.atoms) // 32)],
-        collection.batch.pool[collection.batch.index[:32]],
-    )
+    atoms, batch = old.atoms[:: -(-len(old.atoms) // 32)], collection.batch
     # Masses are known to their last digit, which a root of the cost magnifies.
-    rounding = cost.distances(np.array(64 * EPS * cost.largest(*ends)))
+    rounding = cost.distances(
+        np.array(64 * EPS * cost.largest(atoms, batch.pool[batch.index[:32]]))
+    )
     return float(cost.distances(moved)[0] * (1 + MARGIN) + rounding)
 
 

@@ -93,5 +93,5 @@ def seed_centres(seeds: Batch, plan: SupportPlan) -> list[Centre]:
     if not (plan.on_bins and seeds.on_bins):
         return [Centre(*seeds.sample(t)) for t in range(len(seeds))]
     histograms = np.zeros((len(seeds), len(seeds.pool)))
-    histograms[np.repeat(np.arange(len(seeds)), seeds.sizes), seeds.index] = seeds.masses
+    histograms[seeds.owners, seeds.index] = seeds.masses
     return [Centre(seeds.pool, masses) for masses in histograms]

@@ -1,7 +1,5 @@
 """Moving one centre to the barycenter of its cluster."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +13,6 @@ from skbary._barycenter.support import starting_atoms
 from skbary._cluster.assignment import drift
 from skbary._cluster.rule import UpdateRule
 from skbary._cluster.surrogate import Surrogate, surrogate_masses
-from skbary._geometry.costs import Cost
 from skbary._geometry.norms import NormCost
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
@@ -23,7 +20,8 @@ from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.workers import task_monitor
 from skbary._search.collection import Collection
 from skbary._solvers.problem import Problem
-from skbary._transport.result import NO_START, Plans
+from skbary._transport.result import NO_START, Plans, Want
+from skbary._transport.solve import solve_pairs
 
 #: With this many members, surrogates from k-means atoms end as well as after a full search. With
 #: a handful they end some 5% higher.
@@ -73,12 +71,8 @@ class Update(NamedTuple):
     solved: Solved | None = None
 
 
-class Cluster(NamedTuple):
-    """Some samples, with weights that sum to 1."""
-
-    batch: Batch
-    weights: Floats
-    cost: Cost
+class Cluster(Problem):
+    """The barycenter of some of a collection's samples."""
 
     @classmethod
     def of(cls, collection: Collection, members: Ints) -> "Cluster":
@@ -87,19 +81,34 @@ class Cluster(NamedTuple):
 
     def solve(self, rule: UpdateRule, start: Start | None) -> Solution:
         monitor = (task_monitor() or Monitor()).within(rule.clock.left)
-        return find_barycenter(Problem(*self), rule.plan, rule.settings, monitor, start)
+        return find_barycenter(self, rule.plan, rule.settings, monitor, start)
+
+    def surrogate(
+        self, rule: UpdateRule, start: Centre | None, to_beat: float
+    ) -> tuple[Centre, Floats] | None:
+        """Return a surrogate for the barycenter and the exact costs to it, where there is one."""
+        if rule.plan.free:
+            return self.surrogate_free(rule, start)
+        if (found := self.surrogate_fixed(rule, to_beat)) is None:
+            return None
+        pairs, hints = (
+            (self.batch, self.cost, found.centre.trimmed()),
+            Plans(potentials=found.potentials),
+        )
+        plans = solve_pairs(*pairs, Want.COSTS, start=hints, monitor=task_monitor())
+        return found.centre, plans.costs
 
     def surrogate_free(
         self, rule: UpdateRule, start: Centre | None
     ) -> tuple[Centre, Floats] | None:
         """Return a surrogate with free atoms and the exact costs to it, where there is one."""
         if start is None and len(self.batch) >= MANY_MEMBERS:
-            atoms = starting_atoms(rule.plan, Problem(*self), rule.settings.seed)
+            atoms = starting_atoms(rule.plan, self, rule.settings.seed)
             assert atoms is not None
-            start = Centre(atoms, even_masses(Problem(*self), atoms))
+            start = Centre(atoms, even_masses(self, atoms))
         if start is None or not start.masses.all():
             return None  # Only the full search finds a use for unused atoms.
-        return descend(*self, start)
+        return descend(self, start)
 
     def surrogate_fixed(self, rule: UpdateRule, to_beat: float) -> Surrogate | None:
         """Return a surrogate on the rule's atoms, where there is one."""
@@ -147,12 +156,8 @@ def update_centre(
     cluster = Cluster.of(collection, members)
     start = old if warm and rule.resumes(old) else None
     to_beat, tol, shortfall = float(cluster.weights @ old_costs), rule.settings.tol, None
-    costs_to = partial(collection.costs, samples=members)
-    found = (
-        _surrogate(cluster, rule, start, to_beat, costs_to)
-        if rule.takes_surrogates(collection)
-        else None
-    )
+    takes_surrogate = rule.takes_surrogates(collection)
+    found = cluster.surrogate(rule, start, to_beat) if takes_surrogate else None
     if found is not None:
         (new, costs), solved = found, None
     else:
@@ -165,20 +170,3 @@ def update_centre(
     if rule.allows(old) and cluster.weights @ costs >= to_beat:
         return Update(None, old_costs, 0.0, tol, shortfall)
     return Update(new, costs, drift(collection, old, new), tol, shortfall, solved)
-
-
-def _surrogate(
-    cluster: Cluster,
-    rule: UpdateRule,
-    start: Centre | None,
-    to_beat: float,
-    costs_to: Callable[..., Floats],
-) -> tuple[Centre, Floats] | None:
-    """Return a surrogate for the barycenter and the exact costs to it, where there is one."""
-    if rule.plan.free:
-        return cluster.surrogate_free(rule, start)
-    if (surrogate := cluster.surrogate_fixed(rule, to_beat)) is None:
-        return None
-    return surrogate.centre, costs_to(
-        surrogate.centre.trimmed(), start=Plans(potentials=surrogate.potentials)
-    )

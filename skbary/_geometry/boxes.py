@@ -107,10 +107,8 @@ def fit_minorants(tree: BoxTree, system: Floats, row: Floats) -> None:
     """Enclose each box's points, and lower its minorants until they are below all their heights."""
     boxes, (dim, n) = tree.boxes, tree.columns.shape
     for box in range(len(tree.spans)):
-        (branch, lane), runs = (
-            divmod(box, LANES),
-            range(tree.spans[box, 0], tree.spans[box, 1], LANES),
-        )
+        branch, lane = divmod(box, LANES)
+        runs = range(tree.spans[box, 0], tree.spans[box, 1], LANES)
         if len(runs) == 0:
             continue
         for axis in range(dim):

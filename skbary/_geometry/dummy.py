@@ -55,6 +55,16 @@ def with_dummies(batch: Batch, totals: Floats, capacity: float) -> tuple[Batch, 
     return Batch(pool, index, masses, offsets, batch.on_bins), np.insert(kept, ends, -1)
 
 
+def base_of(cost: Cost) -> Cost:
+    """Return the cost between real points and real atoms."""
+    return cost.base if isinstance(cost, DummyCost) else cost
+
+
+def are_real(cost: Cost, points: Floats) -> Bools:
+    """Tell which points or atoms are no dummies."""
+    return points[:, -1] == 0 if isinstance(cost, DummyCost) else np.ones(len(points), dtype=bool)
+
+
 def _split(points: Floats) -> tuple[Bools, Floats]:
     """Tell which points are real, and return those as the base cost takes them."""
     real = points[:, -1] == 0

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbary._geometry.costs import Groups
 from skbary._geometry.norms import SearchedCost
 from skbary._native.arrays import Floats, Ints
 
 
 @dataclass(eq=False)
 class GeodesicCost(SearchedCost):
-    """A subclass gives the `lengths`, and the `offsets` and `shifted` points of its geodesics."""
+    """A subclass gives the `lengths` between `placed` points, and its `offsets` and `shifted`."""
 
     power: float
 
@@ -23,10 +22,6 @@ class GeodesicCost(SearchedCost):
     def is_flat(self) -> bool:
         """Whether all geodesics are straight lines."""
         return False
-
-    @abstractmethod
-    def placed(self, points: Floats) -> Floats:
-        """Return the coordinates that `lengths` takes, in which neighbours are mostly near."""
 
     @abstractmethod
     def lengths(self, starts: Floats, ends: Floats) -> Floats:
@@ -40,12 +35,3 @@ class GeodesicCost(SearchedCost):
         ends = self.placed(points).take(rows, axis=0), self.placed(atoms).take(columns, axis=0)
         with np.errstate(over="ignore"):
             return self._checked(self.lengths(*ends) ** self.power, points, atoms, rows, columns)
-
-    def coarsen(self, points: Floats, masses: Floats) -> Groups:
-        groups = super().coarsen(self.placed(points), masses)
-        sizes, starts = np.diff(groups.offsets), groups.offsets[:-1]
-        leaders = points[groups.order[starts]]
-        offsets = self.offsets(leaders.repeat(sizes, axis=0), points[groups.order])
-        shares = masses[groups.order] / groups.masses.repeat(sizes)
-        means = np.add.reduceat(offsets * shares[:, None], starts)
-        return groups._replace(points=self.shifted(leaders, means))

@@ -19,7 +19,7 @@ from skbary._geometry.boxes import (
 )
 from skbary._geometry.curves import Curve, curve_at, sqrt, tangent
 from skbary._geometry.ordering import spatial_order
-from skbary._geometry.transform import Cheapest, shortlist, shortlists
+from skbary._geometry.transform import Cheapest, powers, shortlist, shortlists
 from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, padded
 from skbary._native.jit import helper, kernel
 from skbary._native.lanes import if_less, least, load, maximum, minimum, splat, store
@@ -83,11 +83,6 @@ class TreeSearch:
 
 
 @helper
-def _length(apart: Any, square: bool) -> Any:
-    return apart * apart if square else maximum(apart, 0.0 - apart)
-
-
-@helper
 def _field(tree: BoxTree, branch: int, axis: int, field: int) -> Any:
     return load(tree.boxes, ((branch * len(tree.axes) + axis) * 5 + field) * LANES)
 
@@ -101,15 +96,15 @@ def _bounds(
     for axis in range(len(tree.axes)):
         x, width = query[axis] - _field(tree, branch, axis, LOW), _field(tree, branch, axis, WIDTH)
         y, slope = minimum(maximum(x, 0.0), width), _field(tree, branch, axis, SLOPE)
-        nearest += _length(x - y, square)
+        nearest += powers(x - y, square)
         if root:
-            length += _length(0.5 * width - x, True)
+            length += powers(0.5 * width - x, True)
         elif square:
             y = minimum(maximum((x - 0.5 * slope) * _field(tree, branch, axis, SHRINK), 0.0), width)
             fitted += (x - y) * (x - y) + y * (slope + y * _field(tree, branch, axis, BEND))
         else:
             y = if_less(1.0, slope, 0.0, if_less(slope, -1.0, width, y))
-            fitted += _length(x - y, False) + slope * y
+            fitted += powers(x - y, False) + slope * y
     if root:
         # A length is at least its component along the direction to the box's middle.
         nearest, length, steepness = sqrt(nearest, lanes), sqrt(length, lanes), splat(1.0)
@@ -124,7 +119,7 @@ def _bounds(
             direction = (0.5 * width - x) * scale
             fitted += minimum((direction + slope) * width, 0.0) - direction * x
     fitted += load(tree.minorants, (2 * branch + BASE) * LANES)
-    fitted += TIE * _length(fitted, False)
+    fitted += TIE * powers(fitted, False)
     return maximum(fitted, nearest + load(tree.minorants, (2 * branch + LEVEL) * LANES))
 
 
@@ -154,12 +149,12 @@ def _keys(
     """Return cost plus height for the points from `k` on."""
     costs, n = splat(0.0), tree.columns.shape[1]
     for axis in range(len(tree.axes)):
-        costs += _length(load(tree.columns, axis * n + k) - query[axis], square)
+        costs += powers(load(tree.columns, axis * n + k) - query[axis], square)
     costs = sqrt(costs, lanes) if root else costs
     if curve is not None:
         across = splat(0.0)
         for axis in range(len(tree.axes)):
-            across += _length(load(tree.columns, axis * n + k) + query[axis], True)
+            across += powers(load(tree.columns, axis * n + k) + query[axis], True)
         costs = curve_at(curve, costs, sqrt(across, lanes), lanes)
     return costs + load(tree.heights, k)
 

@@ -40,6 +40,19 @@ class SearchedCost(Cost):
             return super().c_transform(batch, atoms)
         return SearchTransform(self._search, batch, atoms)
 
+    def placed(self, points: Floats) -> Floats:
+        """Return coordinates in which neighbours are mostly near."""
+        return points
+
+    def coarsen(self, points: Floats, masses: Floats) -> Groups:
+        groups = super().coarsen(self.placed(points), masses)
+        sizes, starts = np.diff(groups.offsets), groups.offsets[:-1]
+        leaders = points[groups.order[starts]]
+        offsets = self.offsets(leaders.repeat(sizes, axis=0), points[groups.order])
+        shares = masses[groups.order] / groups.masses.repeat(sizes)
+        means = np.add.reduceat(offsets * shares[:, None], starts)
+        return groups._replace(points=self.shifted(leaders, means))
+
     @abstractmethod
     def _search(self, points: Floats) -> Search:
         """Prepare to find the cheapest of some points."""
@@ -90,12 +103,6 @@ class NormCost(SearchedCost):
         _sum_powers(points, atoms, rows, columns, self.power == 2, costs)
         self._checked(costs, points, atoms, rows, columns)
         return np.sqrt(costs) if self.root else costs
-
-    def coarsen(self, points: Floats, masses: Floats) -> Groups:
-        groups = super().coarsen(points, masses)
-        shares = masses[groups.order] / np.repeat(groups.masses, np.diff(groups.offsets))
-        means = np.add.reduceat(points[groups.order] * shares[:, None], groups.offsets[:-1])
-        return groups._replace(points=means)
 
     def _search(self, points: Floats) -> Search:
         if points.shape[1] == 1 and self.root:

@@ -67,10 +67,8 @@ class ProductSearch:
             asking = asking._replace(points=queries[rows])
             _to_polar(asking, self._centre)
             for first in range(0, len(potentials), width):
-                u, v = (
-                    asking.directions[: len(asking.points)],
-                    self._side.directions[first:][:width],
-                )
+                u = asking.directions[: len(asking.points)]
+                v = self._side.directions[first:][:width]
                 cosines = np.matmul(u, v.T, out=room[: len(u) * len(v)].reshape(len(u), len(v)))
                 tile = _Tile(asking, self._side, potentials, self._root, first, cosines)
                 _scan(tile, bounds, keys[rows], places[rows])

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbary._geometry.transform import Cheapest
+from skbary._geometry.transform import Cheapest, powers
 from skbary._native.arrays import LANES, Floats, Ints, padded
 from skbary._native.jit import helper, kernel
-from skbary._native.lanes import if_less, least, load, maximum, minimum, splat, store
+from skbary._native.lanes import if_less, least, load, minimum, splat, store
 
 #: The cells around the cheapest that are looked at, for each place on a list.
 _WINDOW = 2
@@ -116,11 +116,6 @@ def _length(apart: float, square: bool) -> float:
 
 
 @helper
-def _lengths(apart: Any, square: bool) -> Any:
-    return apart * apart if square else maximum(apart, 0.0 - apart)
-
-
-@helper
 def _envelope(grid: Any, axis: int, at: int, stride: int, square: bool, s: _Envelopes) -> None:
     """``v[p] ← min_q v[q] + length(x[p] − x[q])``, along one line of the field."""
     ticks, first, n = grid.ticks, grid.starts[axis], grid.starts[axis + 1] - grid.starts[axis]
@@ -167,7 +162,7 @@ def _scan(grid: Any, axis: int, at: int, stride: int, square: bool, s: _Envelope
     for p in range(0, n if count else 0, LANES):
         x, lowest, best = load(s.crossings, p), splat(np.inf), splat(0.0)
         for k in range(count):
-            found = _lengths(x - s.vertices[k], square) + heights[k]
+            found = powers(x - s.vertices[k], square) + heights[k]
             lowest, best = minimum(found, lowest), if_less(found, lowest, k, best)
         store(s.lanes, 0, lowest)
         store(s.lanes, LANES, best)
@@ -183,27 +178,19 @@ def _fill_keys(grid: Any, square: bool, s: _Lists, cell: Any, best: Any) -> Any:
     for run in range(np.uint64(len(s.window))):
         first, cost, inside = 0, 0.0, True
         for axis in range(last + np.uint64(1)):
-            start, n = (
-                LANES + grid.starts[axis],
-                grid.starts[axis + np.uint64(1)] - grid.starts[axis],
-            )
-            q, x = (
-                s.places[best, axis] + s.window[run, axis],
-                s.ticks[np.uint64(start + s.places[cell, axis])],
-            )
+            start = LANES + grid.starts[axis]
+            n = grid.starts[axis + np.uint64(1)] - grid.starts[axis]
+            q = s.places[best, axis] + s.window[run, axis]
+            x = s.ticks[np.uint64(start + s.places[cell, axis])]
             first, inside = first * n + q, inside and (-LANES if axis == last else -1) < q < n
             if inside and axis < last:
                 cost += _length(s.ticks[np.uint64(start + q)] - x, square)
         if inside:
-            keys = _lengths(load(s.ticks, start + q) - x, square) + load(
-                s.given.values, LANES + first
-            )
+            keys = powers(load(s.ticks, start + q) - x, square)
+            keys = keys + load(s.given.values, LANES + first) + cost
             at = load(_LANE_NUMBERS, 0) + float(q)
-            store(
-                s.keys,
-                LANES * count,
-                if_less(at, 0.0, np.inf, if_less(at, float(n), keys + cost, np.inf)),
-            )
+            keys = if_less(at, 0.0, np.inf, if_less(at, float(n), keys, np.inf))
+            store(s.keys, LANES * count, keys)
             s.firsts[count], count = first, count + np.uint64(1)
     return count
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from skbary._measures.batch import Batch
 from skbary._native.arrays import LANES, Floats, Ints, pad, padded
 from skbary._native.jit import helper, kernel
-from skbary._native.lanes import least, load, minimum, splat, store
+from skbary._native.lanes import least, load, maximum, minimum, splat, store
 
 #: Costs held at once where they are computed in blocks: 8 MiB, which stays in cache.
 BLOCK_ENTRIES = 2**20
@@ -126,6 +126,12 @@ class TableTransform:
 def shortlists(n_lists: int, count: int) -> tuple[Floats, Ints]:
     """Return the keys and places of empty lists, for `shortlist` to fill."""
     return np.full((n_lists, count), np.inf), np.full((n_lists, count), -1, dtype=np.int64)
+
+
+@helper
+def powers(apart: Any, square: bool) -> Any:
+    """Return the squares of some lanes, or their absolute values."""
+    return apart * apart if square else maximum(apart, 0.0 - apart)
 
 
 @helper

@@ -80,7 +80,7 @@ def are_merged(sizes: Ints, cost: Cost, centre: Centre) -> Bools:
 
 def _bound_by_merging(batch: Batch, cost: Cost, centre: Centre, goals: Floats) -> Bounds:
     few = merged_down(batch, cost, MERGED_TO)
-    atoms = merged_down(Batch.of_clouds([centre.atoms], [centre.masses]), cost, MERGED_TO)
+    atoms = merged_down(Batch.of_centres(centre), cost, MERGED_TO)
     plans = solve_pairs(few, cost, Centre(*atoms.sample(0)))
     potentials = cost.highest_potentials(few, centre.atoms, plans.row_potentials)
     return Bounds(_dual_values(batch, cost, centre, potentials), potentials)

@@ -42,12 +42,8 @@ class Comparison(NamedTuple):
 
 
 def _costs(comparison: Comparison, samples: Ints) -> Floats:
-    cost, centre = comparison.cost, comparison.centre
-    batch, totals, monitor = (
-        comparison.batch.take(samples),
-        comparison.totals[samples],
-        task_monitor(),
-    )
+    (batch, totals, cost, centre), monitor = comparison, task_monitor()
+    batch, totals = batch.take(samples), totals[samples]
     if isinstance(cost, DummyCost):
         return solve_unbalanced(batch, totals, cost, centre, Want.COSTS, monitor=monitor).costs
     return solve_pairs(batch, cost, centre, Want.COSTS, monitor=monitor).costs

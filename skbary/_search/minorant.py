@@ -19,18 +19,15 @@ MANY_DIMENSIONS = 24
 #: The most products that a run of queries shares: 64 MiB.
 SHARED_PRODUCTS = 2**24
 
+_PRODUCTS = "sqeuclidean", "euclidean", "cosine"
 _SINGLE = np.finfo(np.float32)
 
 
 def minorant_of(batch: Batch, cost: Cost) -> Cost:
     """Return the quickest cost for these samples that is nowhere above `cost`."""
-    if batch.dim < MANY_DIMENSIONS or not isinstance(cost, NormCost | NamedCost):
-        return cost
-    return (
-        ProductMinorant(batch, cost)
-        if cost.name in ("sqeuclidean", "euclidean", "cosine")
-        else cost
-    )
+    if batch.dim >= MANY_DIMENSIONS and isinstance(cost, NormCost | NamedCost):
+        return ProductMinorant(batch, cost) if cost.name in _PRODUCTS else cost
+    return cost
 
 
 class ProductMinorant(Cost):

@@ -117,14 +117,9 @@ def _search(
     best, goal = Neighbours(np.zeros(0), samples[:0]), beyond(np.full(1, radius))
     while (left := lowest <= collection.cost.distances(goal)).any():
         samples, lowest = samples[left], lowest[left]
-        chosen = (
-            lowest.argpartition(size)[:size] if size < len(samples) else np.arange(len(samples))
-        )
-        group, samples, lowest = (
-            samples[chosen],
-            np.delete(samples, chosen),
-            np.delete(lowest, chosen),
-        )
+        chosen = lowest.argpartition(size)[:size] if size < len(lowest) else np.arange(len(lowest))
+        group = samples[chosen]
+        samples, lowest = np.delete(samples, chosen), np.delete(lowest, chosen)
         bounds = query.bounds(collection, group, np.repeat(goal, len(group)))
         lower = np.full(len(group), -np.inf) if bounds is None else bounds.values
         queue, step, size = lower.argsort(), len(group) if bounds is None else count, MOST_AT_ONCE

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from skbary._geometry.costs import Cost
+from skbary._geometry.transform import powers
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import LANES, Floats, Ints, aligned_zeros, padded
 from skbary._native.jit import kernel
-from skbary._native.lanes import load, maximum, splat, total
+from skbary._native.lanes import load, splat, total
 
 #: The numbers that describe a distribution in one frame, unless it has more coordinates than that.
 SKETCH_SIZE = 32
@@ -40,9 +41,8 @@ class Sketch:
 
     @classmethod
     def of(cls, batch: Batch, cost: Cost) -> "Sketch":
-        turns = (
-            batch.dim == 2 and cost.centroid != "median" and batch.sizes.mean() > SKETCH_SIZE / 2
-        )
+        large = batch.sizes.mean() > SKETCH_SIZE / 2
+        turns = batch.dim == 2 and cost.centroid != "median" and large
         return cls._of(batch, batch.pool[batch.index[0]], ROTATIONS if turns else 1)
 
     def like(self, *centres: Centre) -> "Sketch":
@@ -133,6 +133,5 @@ def _compare(means: Floats, samples: Ints, centre: Floats, squared: bool, sums: 
         for frame in range(n_frames):
             lanes = splat(0.0)
             for i in range(frame * width, (frame + 1) * width, LANES):
-                apart = load(means, start + i) - load(centre, i)
-                lanes += apart * apart if squared else maximum(apart, 0.0 - apart)
+                lanes += powers(load(means, start + i) - load(centre, i), squared)
             sums[k] = max(sums[k], total(lanes))

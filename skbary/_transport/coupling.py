@@ -7,7 +7,7 @@ import numpy as np
 
 from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
-from skbary._geometry.dummy import DummyCost
+from skbary._geometry.dummy import DummyCost, base_of
 from skbary._geometry.transform import BLOCK_ENTRIES
 from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
@@ -60,9 +60,7 @@ def _unmatched(cost: Cost, source: Centre, target: Centre) -> Plans:
 
 def _price_empty_bins(cost: Cost, source: Centre, target: Centre, f: Floats, g: Floats) -> None:
     """Give the points without mass feasible potentials: the highest, if those are soon found."""
-    base, price = (
-        (cost.base, cost.price or np.inf) if isinstance(cost, DummyCost) else (cost, np.inf)
-    )
+    base, price = base_of(cost), getattr(cost, "price", 0.0) or np.inf
     in_f, in_g = source.masses > 0, target.masses > 0
     f[~in_f], g[~in_g] = -g[in_g].max(initial=0.0), -f[in_f].max(initial=0.0)
     few = len(f) + len(g) <= _EMPTY_BINS * (in_f.sum() + in_g.sum())

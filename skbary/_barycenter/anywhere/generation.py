@@ -28,8 +28,8 @@ from skbary._solvers.scale import Scale
 _FIRST_MOVES, _FIRST_GAIN = 3, 1e-3
 #: The share of the gap at which a solve or a scoring aims, and the smaller one for new atoms.
 _SOLVE_SHARE, _ATOM_SHARE = 0.1, 0.05
-#: The rounds between two scorings, which cost several rounds each: if `tol` is in sight, and else.
-_SOON, _SELDOM = 3, 10
+#: The rounds between two scorings, which cost several rounds each.
+_SCORING_ROUNDS = 10
 #: A method has stalled if the gap has not fallen to this share in so many rounds.
 _PROGRESS, _PATIENCE = 0.9, 20
 #: The rounds get this share of the time, and leave enough for so many scorings: the last round's,
@@ -129,8 +129,7 @@ class _Generation:
             self.monitor.ran("anywhere")
             self.lower = max(self.lower, bound.value)
             estimate = float((weights[batch.owners] * batch.masses) @ g)
-            due = _SOON if estimate - self.lower <= tol * upper / 2 else _SELDOM
-            if self.gap > tol and (whole_solves or self.n_rounds - scored >= due):
+            if self.gap > tol and (whole_solves or self.n_rounds - scored >= _SCORING_ROUNDS):
                 self._score(max(tol, (estimate - self.lower) / upper))
                 scored = self.n_rounds
             self.monitor.record(self.best.cost, min(self.lower, self.best.cost), certified=True)

@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from skbary._barycenter.free.dummies import base_of
 from skbary._barycenter.free.level import Level
 from skbary._barycenter.free.moves import move_interior
 from skbary._barycenter.free.policy import Searching
 from skbary._barycenter.settings import Settings
+from skbary._geometry.dummy import base_of
 from skbary._native.arrays import EPS, Floats
 from skbary._solvers.ipm.barrier import primal_barrier
 from skbary._solvers.ipm.dense import dense_newton

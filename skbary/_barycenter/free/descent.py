@@ -7,8 +7,7 @@ linear program on each change of the masses.
 import numpy as np
 
 from skbary._barycenter.free.moves import Served, move
-from skbary._geometry.costs import Cost
-from skbary._measures.batch import Batch, Centre
+from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats
 from skbary._parallel.resident import Local
 from skbary._solvers.problem import Problem
@@ -21,20 +20,20 @@ FREE_STEPS = 3
 RATE, MAX_CHANGE = 0.3, 0.5
 
 
-def descend(batch: Batch, weights: Floats, cost: Cost, start: Centre) -> tuple[Centre, Floats]:
+def descend(problem: Problem, start: Centre) -> tuple[Centre, Floats]:
     """Descend from a free centre. Return the best one seen, and the exact costs to it.
 
     Optimal plans give the atoms their best places, and the masses a gradient in their potentials.
     That is followed by mirror descent, more timidly after each step that fails.
     """
-    partition, best, rate = Problem(batch, weights, cost), start, RATE
+    (batch, weights, cost), best, rate = problem, start, RATE
     plans, atoms = solve_pairs(batch, cost, start), None
     for _ in range(FREE_STEPS):
         objective = weights @ plans.costs
         if objective == 0:
             break
         if atoms is None:
-            served = Served.of(partition, plans.flows, best.atoms)
+            served = Served.of(problem, plans.flows, best.atoms)
             atoms = move(Local([served]), best.atoms, cost)
         gradient, limit = weights @ plans.potentials, MAX_CHANGE * objective
         fall = np.clip(rate * (gradient - gradient @ best.masses), -limit, limit)

@@ -7,19 +7,9 @@ last coordinate stays zero. Under any other cost, all points and atoms are real.
 import numpy as np
 
 from skbary._geometry.costs import Cost
-from skbary._geometry.dummy import DummyCost
-from skbary._native.arrays import Bools, Floats
+from skbary._geometry.dummy import DummyCost, are_real
+from skbary._native.arrays import Floats
 from skbary._solvers.problem import Problem
-
-
-def base_of(cost: Cost) -> Cost:
-    """Return the cost between real points and real atoms."""
-    return cost.base if isinstance(cost, DummyCost) else cost
-
-
-def are_real(cost: Cost, points: Floats) -> Bools:
-    """Tell which points or atoms are no dummies."""
-    return points[:, -1] == 0 if isinstance(cost, DummyCost) else np.ones(len(points), dtype=bool)
 
 
 def even_masses(problem: Problem, atoms: Floats) -> Floats:

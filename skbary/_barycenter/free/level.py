@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skbary._barycenter.certificate import rough_plans
-from skbary._barycenter.free.dummies import are_real
 from skbary._barycenter.free.moves import Served, move
 from skbary._geometry.arcs import Flows
 from skbary._geometry.costs import Cost
+from skbary._geometry.dummy import are_real
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor

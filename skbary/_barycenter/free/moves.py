@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from skbary._barycenter.free.dummies import are_real, base_of
 from skbary._geometry.arcs import ArcPlans, Flows
 from skbary._geometry.costs import Cost
+from skbary._geometry.dummy import are_real, base_of
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor
 from skbary._parallel.resident import Resident

@@ -7,10 +7,10 @@ rows that attain the minima and the best point for those rows.
 
 import numpy as np
 
-from skbary._barycenter.free.dummies import are_real, base_of
 from skbary._barycenter.free.moves import Served, move
 from skbary._barycenter.settings import Solution
 from skbary._geometry.arcs import Flows
+from skbary._geometry.dummy import are_real, base_of
 from skbary._native.arrays import Floats
 from skbary._parallel.resident import Resident
 from skbary._solvers.problem import Problem

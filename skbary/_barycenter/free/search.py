@@ -8,7 +8,6 @@ import numpy as np
 
 from skbary._barycenter.certificate import Certificate, judged
 from skbary._barycenter.free.annealing import Annealing
-from skbary._barycenter.free.dummies import are_real
 from skbary._barycenter.free.large import LargeSearch
 from skbary._barycenter.free.level import Candidate, Level, potentials_of
 from skbary._barycenter.free.policy import POLICY, Searching
@@ -17,6 +16,7 @@ from skbary._barycenter.free.splitting import split
 from skbary._barycenter.free.start import start
 from skbary._barycenter.settings import Guess, Settings, Solution
 from skbary._geometry.arcs import Flows
+from skbary._geometry.dummy import are_real
 from skbary._geometry.pricing import Overdue
 from skbary._native.arrays import Floats
 from skbary._parallel.monitor import Monitor, Status

@@ -8,9 +8,9 @@ spread within the inputs.
 import numpy as np
 from scipy.spatial import KDTree
 
-from skbary._barycenter.free.dummies import are_real
 from skbary._barycenter.free.moves import Served, group_sums
 from skbary._geometry.costs import Cost
+from skbary._geometry.dummy import are_real
 from skbary._measures.batch import Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.resident import Resident

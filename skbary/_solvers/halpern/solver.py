@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skbary._geometry.arcs import Flows
-from skbary._geometry.dummy import DummyCost
+from skbary._geometry.dummy import are_real
 from skbary._geometry.transform import Cheapest
 from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
@@ -72,7 +72,7 @@ class Halpern:
         self.figures: Figures | None = None
         self._kept, self._check = np.arange(0), Check.NONE
         self._least_gap, self._idle_restarts = math.inf, 0
-        self._dummies = (program.atoms[:, -1] == 1) & isinstance(program.problem.cost, DummyCost)
+        self._dummies = ~are_real(program.problem.cost, program.atoms)
         self._drift = Drift(program, self._dummies) if self._dummies.any() else None
         large = program.problem.batch.sizes.max() >= policy.sliding_from
         self._placing = Placing.of(program, self._dummies) if large else None

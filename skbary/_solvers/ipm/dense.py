@@ -28,9 +28,10 @@ class Dense(InteriorPoint):
     _n_restarts = 0
 
     def widen(self, verdict: Verdict) -> Status:
+        heaviest_row = self._program.problem.heaviest_row
         if self._descent is None:
             newton = dense_newton(self._program, self._backend)
-            newton.start(self._heaviest_row)
+            newton.start(heaviest_row)
         elif not self._descent.stalled:
             return Status.RUNNING
         elif self._n_restarts == _RESTARTS:
@@ -38,7 +39,7 @@ class Dense(InteriorPoint):
         else:
             # The slacks carry the rounding of their largest past values: compute them anew.
             newton, gap = self._descent.newton, verdict.upper - verdict.lower
-            products = _RESTART_GAP * self._heaviest_row * gap / self._program.scale.unit
+            products = _RESTART_GAP * heaviest_row * gap / self._program.scale.unit
             newton.start(products, verdict.prices)
             self._n_restarts += 1
         self._descent = Descent(self._program, newton, self._tol)

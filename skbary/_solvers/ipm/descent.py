@@ -97,7 +97,6 @@ class InteriorPoint:
         self._program, self._backend, self._tol = program, backend, tol
         self._descent: Descent | None = None
         self._n_kept, self._n_steps = len(program.atoms), 0
-        self._heaviest_row = program.problem.heaviest_row
 
     @property
     def name(self) -> str:

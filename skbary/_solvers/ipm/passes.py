@@ -34,7 +34,7 @@ _LOW, _HIGH = 0.1, 10.0
 _LIGHTEST = 1e-30
 
 
-class InteriorPoint(NamedTuple):
+class PrimalDual(NamedTuple):
     """The variables of some inputs. Filler entries have ``X = D = 0`` and ``S = 1``."""
 
     X: Floats
@@ -55,7 +55,7 @@ class InteriorPoint(NamedTuple):
     scratch: Floats
 
     @classmethod
-    def allocate(cls, arcs: Arcs, masses: Floats) -> "InteriorPoint":
+    def allocate(cls, arcs: Arcs, masses: Floats) -> "PrimalDual":
         n_inputs, width = len(arcs.first) - 1, padded(arcs.n_atoms)
         X, S, D = (aligned_zeros(arcs.starts[-1]) for _ in range(3))
         g, dg, c, base = np.zeros((4, len(masses)))
@@ -77,7 +77,7 @@ def load_costs(arcs: Arcs, run: ArcCosts, scales: Floats, D: Floats) -> None:
 
 
 @kernel
-def centre(arcs: Arcs, v: InteriorPoint, mu: float) -> None:
+def centre(arcs: Arcs, v: PrimalDual, mu: float) -> None:
     """Given ``D = C`` and ``f``, find the ``g`` at which ``X = μ / S`` has row sums ``a``."""
     for t in range(len(v.f)):
         at = t * v.f.shape[1]
@@ -109,7 +109,7 @@ def centre(arcs: Arcs, v: InteriorPoint, mu: float) -> None:
 
 
 @kernel
-def advance(arcs: Arcs, v: InteriorPoint, primal: float, dual: float, barrier: float) -> float:
+def advance(arcs: Arcs, v: PrimalDual, primal: float, dual: float, barrier: float) -> float:
     """Take a step, leaving ``D = K`` and ``h = Xᵀ 1``, and return ``Σ X ∘ S``.
 
     Under a positive `barrier` the slacks are ``barrier / X``, as the primal method has none.
@@ -144,7 +144,7 @@ def advance(arcs: Arcs, v: InteriorPoint, primal: float, dual: float, barrier: f
 
 @kernel
 def aim(
-    arcs: Arcs, v: InteriorPoint, w: Floats, goal: int, target: float, primal: float, dual: float
+    arcs: Arcs, v: PrimalDual, w: Floats, goal: int, target: float, primal: float, dual: float
 ) -> None:
     """Set the part of ``D`` that `goal` prescribes, and the right-hand side that makes it feasible.
 
@@ -186,7 +186,7 @@ def aim(
 
 
 @kernel
-def project(arcs: Arcs, v: InteriorPoint, kept: float) -> tuple[float, float, float, float, float]:
+def project(arcs: Arcs, v: PrimalDual, kept: float) -> tuple[float, float, float, float, float]:
     """Given ``h = δf``, add ``δg = (q − K δf) / c`` and ``δX = K ∘ (δg + δf)`` to the direction.
 
     `kept` is 0 for a new direction and 1 for a correction. Return the largest ``−dX / X`` and

@@ -16,8 +16,6 @@ from skbary._solvers.problem import Program
 from skbary._solvers.protocol import Verdict
 from skbary.backends import Backend
 
-#: Starts are raised where the heaviest row has more than this many times the mean row's mass.
-_USUAL_HEAVIEST = 3.0
 #: Above this share of the arcs to the kept atoms, it is faster to take them all.
 _SPARSE_ARCS = 0.6
 #: The arcs of a program that is soon solved whole.
@@ -104,8 +102,7 @@ class Screened(InteriorPoint):
         else:
             choices = parts.map(choose_all, kept)
         newton = Newton(self._program, choices, kept, self._backend, sparse)
-        warmth = max(1.0, self._heaviest_row / _USUAL_HEAVIEST)
-        newton.start(warmth * products / scale.unit, verdict.prices)
+        newton.start(products / scale.unit, verdict.prices)
         self._descent = Descent(self._program, newton, self._tol)
         self._n_kept, self._n_rounds = len(kept), self._n_rounds + 1
 

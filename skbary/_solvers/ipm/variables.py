@@ -13,7 +13,7 @@ from skbary._native.arrays import Floats, Ints, aligned_zeros
 from skbary._parallel.resident import Largest
 from skbary._solvers.ipm import passes
 from skbary._solvers.ipm.grounding import Grounded
-from skbary._solvers.ipm.passes import BARRIER, InteriorPoint
+from skbary._solvers.ipm.passes import BARRIER, PrimalDual
 from skbary._solvers.problem import Part
 from skbary._solvers.protocol import Draft
 from skbary.backends import Backend, Blocks
@@ -50,7 +50,7 @@ class Variables:
         self.arcs = self.layout.arcs
         #: What multiplies each input's ground costs.
         self.cost_scales = part.weights / unit
-        self.iterate = InteriorPoint.allocate(self.arcs, part.batch.masses[self.layout.rows])
+        self.iterate = PrimalDual.allocate(self.arcs, part.batch.masses[self.layout.rows])
         self._factors: BuiltinFactors | Grounded | None = None
         self._cache: dict[Any, Any] = {}
         self._saved: dict[str, Floats] = {}

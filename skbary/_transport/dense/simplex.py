@@ -171,10 +171,8 @@ def _optimise(tree: Tree, table: Floats, index: Ints, max_pivots: int) -> bool:
 def _carries(tree: Tree, arc: int, node: Any, supply: Floats, demand: Floats) -> bool:
     """Tell whether the arc above `node` has more flow than rounding leaves, after `weigh`."""
     links, values, width, _, n_arcs = tree
-    flow, lighter = (
-        values[FLOW, arc],
-        min(supply[links[POINT, arc] - width], demand[links[ATOM, arc]]),
-    )
+    flow = values[FLOW, arc]
+    lighter = min(supply[links[POINT, arc] - width], demand[links[ATOM, arc]])
     if not is_suspect(flow, lighter, n_arcs + 1):
         return True
     side = min(values[MASS, node], 2.0 - values[MASS, node])
