@@ -4,6 +4,8 @@ After each move the first-order solver takes a few steps, from the arcs and pote
 before. Its plans are not quite feasible, so the simplex scores where a few such moves have led.
 """
 
+import numpy as np
+
 from skbary._barycenter.free.level import Candidate, Level
 from skbary._barycenter.free.moves import FEW_STEPS, move
 from skbary._barycenter.free.policy import Searching
@@ -18,6 +20,8 @@ from skbary._solvers.scale import Scale
 
 #: The glides of one descent at the most.
 _GLIDES = 50
+#: The atoms from which the cost between adjacent ones is estimated.
+_SAMPLED_ATOMS = 64
 
 
 class Glider:
@@ -45,6 +49,7 @@ class Glider:
     def _glide(self, level: Level, start: Candidate) -> Candidate:
         _, atoms, masses, plans = start
         cost, policy = level.cost, self._policy
+        scale = self._scale._replace(spacing=_spacing(cost, atoms) or self._scale.spacing)
         stepping = Stepping(policy.glide_width, sigma=policy.sigma, first_steps=policy.glide_steps)
         # Only a mean is as good a place at any overshoot below 2. A median has a kink.
         relaxation = policy.relaxation if cost.exponent == 2 else 1.0
@@ -56,7 +61,7 @@ class Glider:
             if last:
                 break
             parts = level.partitions.map(Part.of, atoms, level.monitor)
-            program = Program(self._problem, atoms, self._scale, parts)
+            program = Program(self._problem, atoms, scale, parts)
             solver = Halpern(program, 0.0, stepping, self.monitor)
             try:
                 masses, plans = level.epoch(solver, masses, plans)
@@ -70,3 +75,13 @@ class Glider:
 
 def _beyond(cost: Cost, atoms: Floats, best: Floats, factor: float) -> Floats:
     return cost.shifted(atoms, factor * cost.offsets(atoms, best))
+
+
+def _spacing(cost: Cost, atoms: Floats) -> float:
+    """Return the usual cost between an atom and the next, or 0 if they all coincide.
+
+    It is far below the spacing of a row's costs where the atoms outnumber each input's points.
+    """
+    costs = cost.table(atoms[:: -(-len(atoms) // _SAMPLED_ATOMS)], atoms)
+    spacing = float(np.median(np.where(costs > 0, costs, np.inf).min(axis=1)))
+    return spacing if spacing < np.inf else 0.0

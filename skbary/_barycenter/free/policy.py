@@ -44,7 +44,7 @@ class Searching:
     glide_moves: int = 3
     glide_steps: int = 80
     glide_width: int = 3
-    #: The share of a row's mass that a step moves for a gain of one spacing of the costs.
+    #: The share of a row's mass that a step moves for a gain of the cost between adjacent atoms.
     sigma: float = 0.2
     #: A glide's moves overshoot by this factor, which about halves their number.
     relaxation: float = 1.7
