@@ -32,7 +32,8 @@ def judge(p, rng, **settings):
         except ValueError as error:
             if "No barycenter exists" not in str(error):
                 raise
-            if rival_cost(p, p.atoms).cost < np.inf:
+            # However long HiGHS takes, since a second fit would only be refused again.
+            if rival_cost(p, p.atoms, most=np.inf).cost < np.inf:
                 yield "it refuses a problem that has a barycenter"
             return
     if bool(caught) == model.converged_:
@@ -50,9 +51,9 @@ def judge_hurried(p, rng, **settings):
     yield from faults(p, model)
 
 
-def rival_cost(p, atoms):
+def rival_cost(p, atoms, **limit):
     """Return the cost of the best barycenter on `atoms` that can be had in another way."""
-    masses = best_masses(p, atoms)
+    masses = best_masses(p, atoms, **limit)
     if masses is None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -91,7 +91,7 @@ def mean_cost(p, atoms, masses):
     return Exact(*(float(p.weights[counted] @ part[:, 0] / p.weights.sum()) for part in table))
 
 
-def best_masses(p, atoms):
+def best_masses(p, atoms, most=MOST_VARIABLES):
     """Return optimal masses on `atoms`: NaN if there are none, and None if HiGHS would be slow.
 
     A judge rescores them, so that HiGHS's tolerances cannot make a right answer look wrong.
@@ -108,7 +108,7 @@ def best_masses(p, atoms):
         tables.append(weight * costs)
         supplies.append(a / a.sum())
     n_tuples, n_arcs = math.prod(map(len, supplies)), sum(table.size for table in tables)
-    if min(n_tuples, n_arcs) > MOST_VARIABLES:
+    if min(n_tuples, n_arcs) > most:
         return None
     masses = (_by_tuples if n_tuples < n_arcs else _by_plans)(tables, supplies)
     return masses if p.price is None else capacity * masses[:-1]
