@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -52,9 +53,8 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
         return tags
 
     def _check_parameters(self) -> None:
-        """Check our own parameters. A user's subclass may add others under the same names."""
-        own: Any = next(kind for kind in type(self).__mro__ if str(kind.__module__) == "skbary")
-        check_parameters(**{name: getattr(self, name) for name in own._get_param_names()})
+        kind: type = type(self)
+        check_parameters(**{name: getattr(self, name) for name in _own_parameters(kind)})
 
     def _read(self, X: Any, reset: bool, keep_empty: bool = False) -> tuple[Reading, Cost]:
         """Read `X`, and either record its layout or compare it with the one seen in `fit`."""
@@ -139,3 +139,10 @@ class DistributionEstimator(BaseEstimator):  # type: ignore[misc]
             } | state
         # A parameter that is younger than the pickle has the default that keeps the old behaviour.
         super().__setstate__(type(self)().get_params(deep=False) | state)
+
+
+@cache
+def _own_parameters(kind: type) -> list[str]:
+    """Name the parameters of our estimator. A user's subclass may give others the same names."""
+    own: Any = next(base for base in kind.__mro__ if str(base.__module__) == "skbary")
+    return list(own._get_param_names())

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +40,11 @@ class Grid(NamedTuple):
 
     @property
     def axes(self) -> list[Floats]:
-        return np.split(self.ticks, self.starts[1:-1])
+        return [self.ticks[start:stop] for start, stop in pairwise(self.starts.tolist())]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(np.diff(self.starts).tolist())
+        return tuple(stop - start for start, stop in pairwise(self.starts.tolist()))
 
     @property
     def size(self) -> int:

@@ -44,21 +44,28 @@ class Pricer:
         if 0 < len(known) < len(self.atoms) / 2 and self._n_arcs > BLOCK_ENTRIES:
             values, places = self.among(known).to_rows(np.ascontiguousarray(f[:, known]), count)
             return Cheapest(values, np.append(known, -1)[places])
+        if len(runs := self._runs(len(batch.index))) == 1:
+            return self._in_time(self._whole).to_rows(f, count)
 
         def price(rows: slice) -> Cheapest:
             first, last = batch.offsets.searchsorted([rows.start, rows.stop - 1], "right") - 1
             offsets = np.clip(batch.offsets[first : last + 2], rows.start, rows.stop) - rows.start
             index, masses = batch.index[rows], batch.masses[rows]
             piece = replace(batch, index=index, masses=masses, offsets=offsets)
-            return self._transform(piece, self.atoms).to_rows(f[first : last + 1], count)
+            transform = self.cost.c_transform(piece, self.atoms)
+            return self._in_time(transform).to_rows(f[first : last + 1], count)
 
-        return self._in_passes(price, len(batch.index), axis=0)
+        return self._joined(price, runs, axis=0)
 
     def to_atoms(self, g: Floats, count: int = 0) -> Cheapest:
-        def price(run: slice) -> Cheapest:
-            return self._transform(self.batch, self.atoms[run]).to_atoms(g, count)
+        if len(runs := self._runs(len(self.atoms))) == 1:
+            return self._in_time(self._whole).to_atoms(g, count)
 
-        return self._in_passes(price, len(self.atoms), axis=1)
+        def price(run: slice) -> Cheapest:
+            transform = self.cost.c_transform(self.batch, self.atoms[run])
+            return self._in_time(transform).to_atoms(g, count)
+
+        return self._joined(price, runs, axis=1)
 
     @property
     def _n_arcs(self) -> int:
@@ -68,23 +75,20 @@ class Pricer:
     def _whole(self) -> CTransform:
         return self.cost.c_transform(self.batch, self.atoms)
 
-    def _transform(self, batch: Batch, atoms: Floats) -> CTransform:
+    def _in_time(self, transform: CTransform) -> CTransform:
         if self._n_arcs > BLOCK_ENTRIES and self.monitor.expired:
             raise Overdue
-        is_whole = len(batch.index) * len(atoms) == self._n_arcs
-        return self._whole if is_whole else self.cost.c_transform(batch, atoms)
+        return transform
 
-    def _in_passes(self, price: Callable[[slice], Cheapest], size: int, axis: int) -> Cheapest:
-        """Price `size` rows or atoms, which lie along `axis` of the result."""
-        load = size / self.pass_points
-        if self.cost.pricing(self.batch.dim) != "linear":
-            load = self._n_arcs / _PASS_ARCS
+    def _runs(self, size: int) -> list[slice]:
+        """Cut the rows or the atoms into passes, equally many for each thread."""
+        searches = self.cost.pricing(self.batch.dim) == "linear"
+        load = size / self.pass_points if searches else self._n_arcs / _PASS_ARCS
         n_threads = min(self.n_threads, math.ceil(size / _THREAD_POINTS))
-        if load <= 1 and n_threads == 1:
-            return price(slice(0, size))
         step = math.ceil(size / (n_threads * max(math.ceil(load / n_threads), 1)))
-        with closing(Threads(n_threads)) as threads:
-            found = threads.map(
-                price, [slice(k, min(k + step, size)) for k in range(0, size, step)]
-            )
+        return [slice(start, min(start + step, size)) for start in range(0, size, step)]
+
+    def _joined(self, price: Callable[[slice], Cheapest], runs: list[slice], axis: int) -> Cheapest:
+        with closing(Threads(min(self.n_threads, len(runs)))) as threads:
+            found = threads.map(price, runs)
         return Cheapest(*(np.concatenate(parts, axis) for parts in zip(*found, strict=True)))

@@ -89,3 +89,14 @@ def test_n_jobs_follows_joblib():
     assert (n_threads(None), n_threads(3), n_threads(-1)) == (1, 3, joblib.cpu_count())
     with joblib.parallel_config("threading", n_jobs=2):
         assert n_threads(None) == 2
+
+
+def test_a_subclass_keeps_its_own_meaning_of_a_name():
+    class Smoothed(BarycenterEstimator):
+        def __init__(self, mode="reflect", tol=1e-7):
+            super().__init__(tol=tol)
+            self.mode = mode
+
+    assert Smoothed().fit([[2, 0, 0], [0, 0, 6]]).masses_.tolist() == [0, 1, 0]
+    with pytest.raises(ValueError, match="tol must be"):
+        Smoothed(tol=-1).fit([[2, 0, 0], [0, 0, 6]])
