@@ -16,13 +16,7 @@ from skbary._measures.batch import Batch, Centre
 from skbary._native.arrays import Floats, Ints
 from skbary._native.jit import kernel
 from skbary._transport.line import line_costs
-from skbary._transport.quantiles import (
-    TOP,
-    distinct,
-    fractions_of,
-    masses_between,
-    quantiles_of,
-)
+from skbary._transport.quantiles import TOP, fractions_of, masses_between, pieces_of, quantiles_of
 
 #: Alternation under absolute cost ends at a fixed point, and ties could make it cycle instead.
 MAX_ALTERNATIONS = 100
@@ -66,23 +60,12 @@ def _filled(positions: Floats, n_atoms: int) -> Floats:
 
 
 class _Sweep:
-    """All rows in order of the level at which they start.
-
-    Between two such levels lies a *piece*, on which every sample's quantile is constant.
-    """
+    """All rows, in the order of their `Pieces`."""
 
     def __init__(self, batch: Batch, weights: Floats) -> None:
-        quantiles = quantiles_of(batch)
-        starts = np.roll(quantiles.ends, 1)
-        starts[batch.offsets[:-1]] = 0
-        order = np.argsort(starts, kind="stable")
-        firsts = np.flatnonzero(distinct(starts[order]))
-        self.weights = weights
+        (order, self.levels, self.lasts), quantiles = pieces_of(batch), quantiles_of(batch)
+        self.weights, self.owners = weights, batch.owners[order]
         self.points, self.ends = quantiles.points[order], quantiles.ends[order]
-        self.owners = batch.owners[order]
-        #: The levels that bound the pieces, and the last row to start in each piece.
-        self.levels = np.concatenate([[0], starts[order[firsts]], [TOP]])
-        self.lasts = np.append(firsts, len(order)) - 1
 
     def runs(self, values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
         """Join neighbouring pieces of equal value: return the values and their bounding levels."""

@@ -10,7 +10,7 @@ from skbary._measures.batch import Batch
 from skbary._measures.measure import Measure
 from skbary._native.arrays import Floats
 from skbary._native.memory import require_memory
-from skbary._transport.quantiles import TOP, distinct, masses_between, quantiles_of
+from skbary._transport.quantiles import masses_between, pieces_of, quantiles_of
 
 
 class Design(NamedTuple):
@@ -36,17 +36,14 @@ def regress_quantiles(batch: Batch, solver: Floats, n_atoms: int | None) -> tupl
     unions of such runs. The table of all quantiles is never formed: the product changes only where
     one sample's quantile jumps, so it is a running sum over the jumps.
     """
-    points, ends, _, offsets = quantiles_of(batch)
+    points, firsts = quantiles_of(batch).points, batch.offsets[:-1]
     what = f"A regression of {len(points):,} quantiles on {len(solver) - 1:,} features"
     require_memory(8 * len(points) * len(solver), what, "Use fewer features or coarser bins.")
-    firsts = offsets[:-1]
-    starts, jumps = np.roll(ends, 1), np.diff(points, prepend=0.0)
+    jumps = np.diff(points, prepend=0.0)
     origin = np.median(points[firsts])  # Slopes sum to zero only to rounding, so centre the data.
-    starts[firsts], jumps[firsts] = 0, points[firsts] - origin
-    order = np.argsort(starts, kind="stable")
-    opens = np.flatnonzero(distinct(starts[order]))
-    masses = masses_between(np.concatenate([[0], starts[order[opens]], [TOP]]))
-    owners, jumps, lasts = batch.owners[order], jumps[order], np.append(opens, len(order)) - 1
+    jumps[firsts] = points[firsts] - origin
+    order, levels, lasts = pieces_of(batch)
+    owners, jumps, masses = batch.owners[order], jumps[order], masses_between(levels)
     runs = np.arange(len(masses))
     if n_atoms is not None and n_atoms < len(masses):
         middles = np.cumsum(masses) - masses / 2

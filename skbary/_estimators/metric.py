@@ -14,7 +14,7 @@ from skbary._geometry.metrics import NamedCost, as_forbidden, cost_for
 from skbary._geometry.norms import NORMS
 from skbary._measures.batch import Batch
 from skbary._measures.flatten import MAX_UNIFORM_BINS
-from skbary._measures.names import Names, agreed, labels_of
+from skbary._measures.names import Names, agreed, labels_of, shown
 from skbary._measures.numbers import as_floats, as_points
 from skbary._measures.reading import Reading, read
 from skbary._native.arrays import Floats
@@ -32,9 +32,6 @@ FITTED_METRICS = {"seuclidean": "V=variances", "mahalanobis": "VI=inverse_covari
 
 #: Clouds of fewer points are solved before a grid through them could be found.
 FEW_POINTS = 200
-
-#: All-zero rows that a warning lists.
-MAX_LISTED = 10
 
 EMPTY_MEANS = (
     f"They take no part in a fit, and are nobody's neighbours. Where an output for one is due, it "
@@ -62,11 +59,9 @@ def read_samples(
         numbers = np.arange(float(len(reading.batch.pool)))[:, None]
         reading = reading._replace(batch=replace(reading.batch, pool=numbers))
     if reading.empty.any() and not keep_empty:
-        rows = np.flatnonzero(reading.empty)
-        more = f" and {len(rows) - MAX_LISTED} more" if len(rows) > MAX_LISTED else ""
+        rows = shown(np.flatnonzero(reading.empty).tolist())
         warnings.warn(
-            f"{name} has all-zero rows, which are no distributions: "
-            f"{rows[:MAX_LISTED].tolist()}{more}. {EMPTY_MEANS}",
+            f"{name} has all-zero rows, which are no distributions: {rows}. {EMPTY_MEANS}",
             UserWarning,
             stacklevel=5,
         )

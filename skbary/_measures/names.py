@@ -4,7 +4,7 @@ Numbers are always read by position. Names serve only to notice that positions d
 """
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 from skbary._measures.numbers import is_frame, is_from
@@ -14,7 +14,7 @@ Labels: TypeAlias = tuple[str, ...]
 Names: TypeAlias = dict[str, Labels]
 
 #: The most labels that a message lists.
-MAX_SHOWN = 8
+MAX_SHOWN = 10
 
 
 def labels_of(values: Any, axis: int) -> Labels:
@@ -76,7 +76,7 @@ def _compare(kind: str, owner: str, labels: Labels, other: str, others: Labels) 
     ours, theirs = (
         [label for label in dict.fromkeys(side) if label in shared] for side in (labels, others)
     )
-    clash = f"{owner} has the {kind} {_shown(labels)}, but {other} has {_shown(others)}."
+    clash = f"{owner} has the {kind} {shown(labels)}, but {other} has {shown(others)}."
     if ours != theirs:
         raise ValueError(
             f"{clash} Put them in one order, or pass plain arrays to compare them by position."
@@ -101,6 +101,7 @@ def _known(names: dict[str, Any]) -> Names:
     return {kind: labels for kind, labels in names.items() if labels}
 
 
-def _shown(labels: Labels) -> str:
+def shown(labels: Sequence[Any]) -> str:
+    """List the first of some labels, for a message."""
     more = f" and {len(labels) - MAX_SHOWN} more" if len(labels) > MAX_SHOWN else ""
     return f"{list(labels[:MAX_SHOWN])}{more}"

@@ -56,6 +56,25 @@ def quantiles_of(batch: Batch) -> Quantiles:
     return quantiles
 
 
+class Pieces(NamedTuple):
+    """Runs of levels on which every sample's quantile is constant."""
+
+    #: The rows of `quantiles_of`, in order of the level at which they start.
+    order: Ints
+    #: The levels that bound the pieces, and the last row in that order to start in each.
+    levels: Ints
+    lasts: Ints
+
+
+def pieces_of(batch: Batch) -> Pieces:
+    starts = np.roll(quantiles_of(batch).ends, 1)
+    starts[batch.offsets[:-1]] = 0
+    order = np.argsort(starts, kind="stable")
+    firsts = np.flatnonzero(distinct(starts[order]))
+    levels = np.concatenate([[0], starts[order[firsts]], [TOP]])
+    return Pieces(order, levels, np.append(firsts, len(order)) - 1)
+
+
 def sorting(values: Floats) -> Ints:
     """Return the stable order of some values, several times faster where none are equal."""
     order = values.argsort()
