@@ -18,6 +18,7 @@ from skbary._solvers.problem import Part, Program
 from skbary._solvers.protocol import Draft, Prices, Verdict
 from skbary._solvers.scale import NEAR_ZERO
 from skbary._transport.result import NO_START, Plans
+from skbary._transport.rounding import ACCURACY
 from skbary._transport.solve import solve_pairs
 
 #: Rounding moves a sum by a few units in the last place of its terms. The lower bound gives way.
@@ -112,10 +113,20 @@ class Certificate:
         self.prices = Prices(bound, potentials.map(_first), imbalance)
         if self.proof.bound < bound < math.inf:
             self.proof = self.prices
+            self._heed_accuracy()
 
     def _offer(self, masses: Floats, cost: float) -> None:
         if cost < self.upper:
             self.upper, self.masses = cost, masses
+            self._heed_accuracy()
+
+    def _heed_accuracy(self) -> None:
+        """Add the simplex's possible error to a cost that the lower bound shows to have some.
+
+        It leaves out flows that are only rounding, and a far point can make those count.
+        """
+        if self.crossed and self.lower <= (raised := self.upper + ACCURACY * abs(self.upper)):
+            self.upper = raised
 
 
 def _mean(part: Part, values: Floats) -> float:

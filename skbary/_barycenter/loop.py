@@ -35,6 +35,8 @@ class Loop:
         self.n_iter = 0
         #: The arcs of the last proposal that was scored, if they are to be kept.
         self._rough: Resident[Plans] | None = None
+        #: The last proposal, if it has only been priced.
+        self._unscored: Proposal | None = None
 
     @property
     def status(self) -> Status:
@@ -99,6 +101,9 @@ class Loop:
                 break
         if refusal is not None and not self.n_iter:
             raise refusal
+        if status not in (Status.SOLVED, Status.CROSSED):
+            self._score_last()
+            status = self.status if self.status in (Status.SOLVED, Status.CROSSED) else status
         upper, lower, masses, *_ = self.certificate.verdict
         if self.n_iter == 0:
             self.monitor.record(upper, lower, certified=True)
@@ -129,11 +134,22 @@ class Loop:
         return status
 
     def _certify(self, proposal: Proposal, check: Check, own_gap: float) -> None:
-        certificate, tol, (*_, drafts, interior) = self.certificate, self.settings.tol, proposal
         with suppress(Overdue):
-            certificate.price(drafts)
-        if check < Check.REPAIR:
-            return
+            self.certificate.price(proposal.drafts)
+        self._unscored = proposal if check < Check.REPAIR else None
+        if check >= Check.REPAIR:
+            self._bound_above(proposal, check, own_gap)
+
+    def _score_last(self) -> None:
+        """Offer what a solve had reached when it was cut short. Clouds may have had no start."""
+        (problem, atoms, *_), unstarted = self.program, self.certificate.verdict.flows is None
+        if self._unscored is not None:
+            self._bound_above(self._unscored, Check.RESCORE, 0.0)
+        elif unstarted and not (self.n_iter or problem.batch.on_bins):
+            self.score(Guess(np.full(len(atoms), 1 / len(atoms))))
+
+    def _bound_above(self, proposal: Proposal, check: Check, own_gap: float) -> None:
+        certificate, tol, (*_, drafts, interior) = self.certificate, self.settings.tol, proposal
         if self.settings.keeps_plans:
             self._rough = drafts.map(rough_plans)
         last = check is Check.RESCORE or self._is_spent(own_gap, certificate.lower)

@@ -28,6 +28,8 @@ STRIP = 256
 #: this many points for each atom, whose centre is then off by an eighth of its cluster's radius.
 _MOST_POINTS, _MOST_PAIRS, _POINTS_PER_ATOM = 2**17, 2**24, 64
 
+#: Coordinates below this power of two have finite sums of squares.
+_SAFE_EXPONENT = 400
 #: The points among which medoids are sought, with a table of all their costs.
 _CANDIDATES = 2048
 #: The candidates that are drawn for each medoid, of which the best is taken.
@@ -45,7 +47,14 @@ def kmeans_atoms(
     points, masses = _pooled(batch, weights, limit, rng)
     if n_atoms >= len(points):
         return _repeated(points, masses, n_atoms)
-    cost, levels = NORMS["sqeuclidean"], rng.random(n_atoms)
+    # Squares of huge coordinates would overflow, where the user's own cost need not.
+    unit = 2.0 ** max(np.frexp(np.abs(points).max())[1] - _SAFE_EXPONENT, 0)
+    return np.asarray(unit * _kmeans(points / unit, masses, rng.random(n_atoms), monitor))
+
+
+def _kmeans(points: Floats, masses: Floats, levels: Floats, monitor: Monitor) -> Floats:
+    """Seed an atom by k-means++ for each of some random `levels`, and go on as Lloyd."""
+    cost, n_atoms = NORMS["sqeuclidean"], len(levels)
     atoms, nearest = points[_quantiles(masses, levels)], np.full(len(points), np.inf)
     for i in range(1, n_atoms):
         if monitor.expired:

@@ -29,6 +29,7 @@ _TIME_SHARE = 0.4
 
 def start_on_grid(loop: Loop, partitions: Resident[Problem], halving: Halving) -> None:
     """Price entropic potentials on a small grid, and else those of a coarser grid.
+
     If that takes so much of the time that no restart would fit in the rest, the masses of the
     finest grid that was reached are scored in it instead, or even masses if none was.
     """

@@ -1,5 +1,9 @@
 """The loop and its certificate, with solvers that lie."""
 
+import itertools
+import warnings
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -12,6 +16,7 @@ from skbary._barycenter.settings import Settings
 from skbary._estimators.metric import read_problem
 from skbary._geometry.arcs import Flows
 from skbary._geometry.metrics import cost_for
+from skbary._parallel import monitor as clock
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Local
 from skbary._solvers.ipm.dense import Dense
@@ -190,3 +195,32 @@ def test_crossed_bounds_are_never_converged():
 def test_a_warning_gives_the_reason(limit, reason):
     with pytest.warns(ConvergenceWarning, match=reason):
         BarycenterEstimator(support=ATOMS, **limit).fit(MEASURES)
+
+
+@pytest.mark.parametrize("n_ticks", range(1, 24))
+def test_whenever_time_runs_out_clouds_get_more_than_one_atom(n_ticks, monkeypatch):
+    """The clock ticks whenever it is read, so that each limit strikes at a fixed place."""
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    measures, atoms = synthetic(3, 40, seed=0, d=2), np.random.default_rng(0).normal(size=(30, 2))
+    with pytest.warns(ConvergenceWarning, match="out of time"):
+        model = BarycenterEstimator(support=atoms, solver="halpern", max_time=n_ticks).fit(measures)
+    best_atom = min(rescore(measures, atom[None], np.ones(1)) for atom in atoms)
+    true = rescore(measures, atoms, model.masses_)
+    assert model.lower_bound_ <= true <= model.objective_ * (1 + 1e-12) < 0.9 * best_atom
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cityblock"])
+def test_a_light_far_point_does_not_make_bounds_cross(metric):
+    """At this `tol`, the rounding that the simplex leaves out is worth more than the gap."""
+    for rng in map(np.random.default_rng, range(25)):
+        clouds, atoms = rng.normal(size=(6, 12, 2)), rng.normal(size=(15, 2))
+        clouds[:, 0] *= 1e6
+        measures = [(x, np.append(1e-12, rng.random(11))) for x in clouds]
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = BarycenterEstimator(support=atoms, metric=metric, tol=1e-12).fit(measures)
+        assert model.lower_bound_ <= model.objective_
+        assert model.dual_gap_ <= 2e-9
+        assert ["Rounding errors" in str(w.message) for w in caught] == [True] * (
+            not model.converged_
+        )

@@ -166,3 +166,10 @@ def test_medoids_of_many_points_need_few_costs():
     assert sum(counts) < 100 * len(points)
     # The best eight points for a normal law leave 3.45% of its variance (Max, 1960).
     assert arc(atoms, points).min(axis=0).mean() < 0.045 * 20**2
+
+
+def test_atoms_are_seeded_where_squares_would_overflow():
+    clouds = np.random.default_rng(0).normal(size=(4, 30, 3))
+    options = {"n_support": 10, "free_support": False, "metric": "cityblock", "random_state": 0}
+    small, huge = (BarycenterEstimator(**options).fit(list(clouds * s)) for s in (1, 2.0**540))
+    assert huge.objective_ == pytest.approx(2.0**540 * small.objective_, rel=1e-7)
