@@ -77,7 +77,7 @@ def fill(forest: Forest, rows: Indices, atoms: Indices) -> None:
 
 @kernel
 def pair_off(forest: Forest, n_rows: int, tops: Indices) -> None:
-    """Match each top with the last ones of the other kind. `tops` is overwritten."""
+    """Match each top with the nearest earlier ones of the other kind. `tops` is overwritten."""
     depth = 0
     for k in range(len(tops)):
         node = tops[k]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from skbary._geometry.costs import Groups
+from skbary._geometry.costs import GROUP, Groups
+from skbary._geometry.ordering import spatial_order
 from skbary._native.arrays import Bools, Floats, Ints
 from skbary._transport.sparse.basis import ArcList
 from skbary._transport.sparse.forest import (
@@ -49,6 +50,12 @@ def first_tree(pair: Pair, likely: ArcList, others: ArcList, potentials: Floats)
     rows, atoms, _ = others.take(np.argsort(others.reduced(potentials)))
     fill(forest, rows, atoms)
     if len(tops := np.flatnonzero(forest.left > 0)) > 1:
+        # What is left moves between near atoms: a row stands where one of its own atoms does.
+        places = np.zeros(pair.n_nodes, dtype=np.int64)
+        places[pair.n_rows + spatial_order(pair.atoms, GROUP)] = np.arange(len(pair.atoms))
+        places[likely.rows] = places[likely.atoms]
+        places[rows[::-1]] = places[atoms[::-1]]
+        tops = tops[np.argsort(places[tops], kind="stable")]
         pair_off(forest, pair.n_rows, tops.astype(np.uint32))
         fill(forest, rows, atoms)
     close(forest, pair.n_rows)
