@@ -143,21 +143,21 @@ def _trace_cycle(basis: Basis, source: Any, target: Any) -> tuple[int, int]:
 
 
 @helper
-def _push(basis: Basis, lengths: tuple[int, int]) -> tuple[float, int, int]:
-    """Send all that can be round the cycle, whose arcs lose flow at the even steps.
+def _push(basis: Basis, lengths: tuple[int, int], odd: int, most: float) -> tuple[float, int, int]:
+    """Send up to `most` round the cycle, whose arcs lose flow at the even or the `odd` steps.
 
-    Return the amount, and the side and step of the arc that leaves. Of those that run dry it is the
-    last from the top of the cycle, which keeps the tree strongly feasible.
+    Return the amount, and the side and step of the arc that leaves, or a side of −1. Of those that
+    run dry it is the last from the top of the cycle, which keeps the tree strongly feasible.
     """
-    flow, paths, most, side, step = basis.flow, basis.paths, np.inf, 0, 0
-    for k in range(0, lengths[0], 2):
+    flow, paths, side, step = basis.flow, basis.paths, -1, 0
+    for k in range(odd, lengths[0], 2):
         if flow[paths[0, np.uint64(k)]] < most:
             most, side, step = flow[paths[0, np.uint64(k)]], 0, k
-    for k in range(0, lengths[1], 2):
+    for k in range(odd, lengths[1], 2):
         if flow[paths[1, np.uint64(k)]] <= most:
             most, side, step = flow[paths[1, np.uint64(k)]], 1, k
     for half in range(2 if most > 0 else 0):
-        change = -most
+        change = most if odd else -most
         for place in range(np.uint64(lengths[half])):
             flow[paths[half, place]] += change
             change = -change
@@ -181,18 +181,25 @@ def _turn_over(basis: Basis, lengths: tuple[int, int], side: int, step: int) -> 
 
 
 @helper
-def _pivot(basis: Basis, tour: Tour, arcs: ArcList, arc: Any) -> tuple[int, int]:
-    """Bring an arc in. Return the length of its cycle, and the number of runs that were shifted."""
+def _pivot(basis: Basis, tour: Tour, arcs: ArcList, arc: Any, flow: float) -> tuple[int, int]:
+    """Move flow onto an arc if that gains, or else move its own `flow` off it.
+
+    Return the length of the cycle, and the number of runs that were shifted.
+    """
     row, atom, cost = arcs.rows[arc], arcs.atoms[arc], arcs.costs[arc]
     reduced = cost - _value(basis, tour, row) + _value(basis, tour, atom)
-    lengths = _trace_cycle(basis, row, atom)
-    sent, side, step = _push(basis, lengths)
-    top, stock = (atom, row) if side else (row, atom)
+    falls = flow > 0 and reduced >= 0
+    source, target = (atom, row) if falls else (row, atom)
+    lengths = _trace_cycle(basis, source, target)
+    sent, side, step = _push(basis, lengths, int(falls), flow if falls else np.inf)
+    if side < 0:
+        return lengths[0] + lengths[1], 0
+    top, stock = (target, source) if side else (source, target)
     cut = basis.paths[side, step]
     down, up = graft(tour, basis.down[cut], basis.up[cut], top, stock)
     _turn_over(basis, lengths, side, step)
     basis.parent[top], basis.cost[top], basis.down[top], basis.up[top] = stock, cost, down, up
-    basis.flow[top] = sent
+    basis.flow[top] = flow - sent if falls else flow + sent
     rise = reduced if top == row else -reduced
     if 2 * basis.size[top] > len(basis.size):
         down, up, rise = up, down, -rise
@@ -229,7 +236,7 @@ def optimise(
         if arc < 0 and not stale:
             return n_pivots, -1
         if arc >= 0:
-            length, runs = _pivot(basis, tour, arcs, arc)
+            length, runs = _pivot(basis, tour, arcs, arc, 0.0)
             n_pivots, stale, shifted = n_pivots + 1, stale + 1, shifted + runs
             # Staying with a block until it is spent keeps the cycles short.
             at, budget = arc - arc % block, budget - seen - length - runs
@@ -237,3 +244,19 @@ def optimise(
             refresh(basis, tour, n_rows)
             stale, shifted, budget = 0, 0, budget - _RUNS_PER_NODE * len(basis.size)
     return n_pivots, at
+
+
+@kernel
+def absorb(
+    basis: Basis, tour: Tour, n_rows: int, arcs: ArcList, flows: Floats, at: int, budget: int
+) -> int:
+    """Move the `flows` of arcs outside the tree into it, at no more cost. Return the next arc."""
+    while at < len(flows) and budget > 0:
+        refresh(basis, tour, n_rows)
+        shifted = 0
+        while at < len(flows) and shifted < _RUNS_PER_NODE * len(basis.size) and not is_full(tour):
+            length, runs = _pivot(basis, tour, arcs, at, flows[at])
+            at, shifted, budget = at + 1, shifted + runs, budget - length - runs
+            if budget <= 0:
+                break
+    return at

@@ -124,17 +124,19 @@ def _span(rows: Indices, atoms: Indices, ancestor: Indices, kept: Bools) -> None
         kept[k], ancestor[first] = first != second, second
 
 
-def leaves_first(rows: Indices, atoms: Indices, masses: Floats) -> Ints:
-    """Order the arcs of a forest from its leaves inwards."""
-    order = np.empty(len(rows), dtype=np.int64)
+def leaves_first(rows: Indices, atoms: Indices, masses: Floats) -> tuple[Ints, Indices]:
+    """Order the arcs of a forest from its leaves inwards, and return their outer ends too."""
+    order, ends = np.empty(len(rows), dtype=np.int64), np.empty(len(rows), dtype=np.uint32)
     degrees, sums = np.zeros((2, len(masses)), dtype=np.int64)
     degrees[masses.argmax()] = 1  # It stays to the last, and takes the errors of the others.
-    _peel(rows, atoms, degrees, sums, int(masses.argmax()), order)
-    return order
+    _peel(rows, atoms, degrees, sums, int(masses.argmax()), order, ends)
+    return order, ends
 
 
 @kernel
-def _peel(rows: Indices, atoms: Indices, degrees: Ints, sums: Ints, root: int, order: Ints) -> None:
+def _peel(
+    rows: Indices, atoms: Indices, degrees: Ints, sums: Ints, root: int, order: Ints, ends: Indices
+) -> None:
     """Strip leaves. The sum of the numbers of a leaf's arcs is the number of its one arc."""
     for arc in range(len(rows)):
         for end in rows[arc], atoms[arc]:
@@ -144,7 +146,7 @@ def _peel(rows: Indices, atoms: Indices, degrees: Ints, sums: Ints, root: int, o
     for node in range(len(degrees)):
         while degrees[node] == 1 and node != root:
             arc, degrees[node] = sums[node], 0
-            order[count], count = arc, count + 1
+            order[count], ends[count], count = arc, node, count + 1
             node = rows[arc] - node + atoms[arc]
             degrees[node] -= 1
             sums[node] -= arc

@@ -13,7 +13,7 @@ from skbary._transport.certificate import Evidence
 from skbary._transport.result import NO_FLOWS, Plans, Want
 from skbary._transport.sparse.pair import Effort, Pair
 from skbary._transport.sparse.simplex import Simplex
-from skbary._transport.sparse.start import children, heaviest_forest
+from skbary._transport.sparse.start import children, untangled
 
 #: A relative gap that any plan of finite cost is within.
 _ANY_GAP = 1e100
@@ -36,7 +36,7 @@ def solve_sparse(pair: Pair, start: Plans, effort: Effort) -> Evidence:
     guess = f[0] if f.size and np.isfinite(f).all() else None
     if len(known.rows):
         arcs = pair.arcs(known.rows, known.atoms)
-        likely = heaviest_forest(pair, arcs, known.masses)
+        likely = untangled(pair, arcs, known.masses, effort.monitor, effort.policy.budget)
         simplex = Simplex(pair, likely, arcs, guess, effort)
     else:
         simplex = _from_coarser(pair, guess, effort)
