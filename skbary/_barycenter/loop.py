@@ -154,7 +154,7 @@ class Loop:
             self._rough = drafts.map(rough_plans)
         last = check is Check.RESCORE or self._is_spent(own_gap, certificate.lower)
         candidates = list(self._candidates(proposal, _CUTS if last else _CUTS[:1]))
-        for masses in () if interior else candidates:
+        for masses in candidates:
             if certificate.gap > tol:
                 certificate.repair(masses, drafts)
         # Flows on edges are no start for a rescoring, and gain too little from one.

@@ -15,7 +15,7 @@ class Check(IntEnum):
     NONE = 0
     #: The lower bound, from its potentials.
     PRICE = 1
-    #: An upper bound, from its own plans. Those of an interior point are replaced instead.
+    #: An upper bound, from its own plans. An interior point's are replaced if that fails.
     REPAIR = 2
     #: An upper bound, from optimal plans to its masses.
     RESCORE = 3

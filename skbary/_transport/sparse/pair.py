@@ -25,7 +25,7 @@ class Policy:
 
     #: A pair of so few points in all is solved on all its arcs.
     coarsest: int = 100
-    #: A side with this many times fewer points than the other is not coarsened.
+    #: A side with this many times fewer points than the other is neither coarsened nor listed for.
     lopsided: int = 6
     #: The arcs that a pricing lists for each point, and the older ones that stay for each.
     listed: int = 4

@@ -45,15 +45,16 @@ class ArcPool:
         pricer, count, n, m = self._pricer, self._policy.listed, self._pair.n_rows, len(f)
         if pricer.monitor.expired:
             return None
+        # Against far fewer atoms, nearly every row has one arc and one rival to it.
+        lopsided = self._policy.lopsided * m <= n
         try:
-            values, atoms = self._price_rows(pricer, f, count)
-            g = values if g is None else g
-            rows = pricer.to_atoms(g, count).places[0]
+            values, atoms = self._price_rows(pricer, f, 2 if lopsided else count)
+            g, keys = values if g is None else g, [(np.arange(n)[:, None] * m + atoms)[atoms >= 0]]
+            if not lopsided:
+                rows = pricer.to_atoms(g, count).places[0]
+                keys.append((rows * m + np.arange(m)[:, None])[rows >= 0])
         except Overdue:
             return None
-        keys = [(np.arange(n)[:, None] * m + atoms)[atoms >= 0]]
-        keys.append((rows * m + np.arange(m)[:, None])[rows >= 0])
-        del atoms, rows  # Memory peaks in the merge.
         potentials = np.concatenate([g, -f])
         self.arcs = _open(self._pair.arcs(*self._merge(keys, potentials)))
         return potentials
@@ -80,7 +81,7 @@ class ArcPool:
         keys += [j * m + np.arange(m) for j in np.flatnonzero(pair.supply > heavy)]
         keys += [np.arange(n) * m + i for i in np.flatnonzero(pair.demand > heavy)]
         merged = np.concatenate(keys)
-        keys.clear()
+        keys.clear()  # This is where memory peaks.
         merged.sort()
         merged = merged[np.append(True, merged[1:] != merged[:-1])[: len(merged)]]
         return (merged // m).astype(np.int32), (merged % m).astype(np.int32)
