@@ -99,7 +99,8 @@ def _start_from_entropic(loop: Loop, cells: Cells, monitor: Monitor) -> None:
                 return
             projections.sum(GridProjections.end_step, projections.sum(GridProjections.begin_step))
         loop.price(projections.map(_potentials))
-        projections.sum(GridProjections.halve_epsilon, everywhere)
+        # Extrapolated potentials make a worse start here: the fit takes a quarter longer.
+        projections.sum(GridProjections.halve_epsilon, everywhere, False)
     if certificate.prices is not certificate.proof:
         loop.price(certificate.proof.potentials)
 

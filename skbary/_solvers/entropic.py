@@ -38,6 +38,7 @@ class Projections:
         self.kept = np.arange(costs.shape[1])
         self._use(np.exp(np.minimum(costs, -np.log(FLOOR) * epsilon) / -epsilon))
         self.logs = np.zeros((len(histograms), len(self.kept)))
+        self._coarser: Floats | None = None
 
     def _use(self, gibbs: Floats) -> None:
         self.gibbs, self.transposed = np.ascontiguousarray(gibbs), np.ascontiguousarray(gibbs.T)
@@ -59,11 +60,16 @@ class Projections:
         logs = self.logs.take(places, axis=1) - np.log2(self.masses[places])
         return np.asarray(np.log(2) * self.epsilon * logs)
 
-    def halve_epsilon(self, stay: Ints) -> None:
-        """Halve the epsilon, and keep only the atoms at the places `stay`."""
+    def halve_epsilon(self, stay: Ints, extrapolate: bool = True) -> None:
+        """Halve the epsilon, and keep only the atoms at the places `stay`.
+
+        The logarithms are nearly linear in ``1 / epsilon``, so two stages can predict the next.
+        """
         self.kept, self.masses, self.epsilon = self.kept[stay], self.masses[stay], self.epsilon / 2
         self._use(np.maximum(self.gibbs[:, stay] ** 2, FLOOR))
-        self.logs = 2 * self.logs.take(stay, axis=1)
+        logs, coarser = self.logs.take(stay, axis=1), self._coarser
+        self.logs = 2 * logs if coarser is None else 3 * logs - 2 * coarser.take(stay, axis=1)
+        self._coarser = logs if extrapolate else None
 
 
 @helper

@@ -78,8 +78,8 @@ class GridProjections(Projections):
         self.logs += RELAXATION * log_masses
         self._set_masses(log_masses)
 
-    def halve_epsilon(self, stay: Ints) -> None:
-        super().halve_epsilon(stay)
+    def halve_epsilon(self, stay: Ints, extrapolate: bool = True) -> None:
+        super().halve_epsilon(stay, extrapolate)
         self._gibbs = GridGibbs(self._cells, self.epsilon)
 
 

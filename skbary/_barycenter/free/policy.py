@@ -11,10 +11,11 @@ class Searching:
     first_moves: int = 100
     later_moves: int = 4
     #: The relative gain that is worth another linear program. It is less while under the share
-    #: `full` of the atoms is in use.
+    #: `full` of the atoms is in use, and nothing up to `tiny` arcs, where a round takes no time.
     gain: float = 5e-4
     small_gain: float = 5e-6
     full: float = 0.9
+    tiny: int = 2000
     #: New atoms may gain nothing until others join them, for up to this many rounds.
     idle_rounds: int = 3
 

@@ -116,13 +116,14 @@ class AtomSearch:
     ) -> Solution:
         """Alternate certified masses with moves and new atoms, and end on the former."""
         policy, tol = self.policy, self.settings.tol
+        tiny = len(self.problem.batch.index) * n_atoms <= policy.tiny
         new, idle_rounds = best.atoms[:0], 0
         for _ in range(_ROUNDS):
             solution, verdict = self._certify(self.level.distinct(best), new)
             if verdict is None or solution.objective <= self.noise or self.monitor.expired:
                 break
             growing = np.count_nonzero(solution.masses) < policy.full * n_atoms
-            enough = max(2 * tol, policy.small_gain if growing else policy.gain)
+            enough = max(2 * tol, 0.0 if tiny else policy.small_gain if growing else policy.gain)
             if glided and not growing and solution.objective >= best.cost * (1 - enough):
                 break  # The atoms had come to rest at masses that were as good as these.
             best, glided = self._improve(solution, verdict, n_atoms, rng), False

@@ -64,6 +64,10 @@ class DummyEpoch(Epoch):
         w[self._column] = 0.0
         return np.asarray((self.end.f - self.anchor.f) @ w / (n_steps * w.sum() or 1.0))
 
+    def totals(self) -> Floats:
+        """Return the mass that the real atoms receive from each input."""
+        return np.asarray(np.delete(self._received(), self._column, axis=1).sum(axis=1))
+
     def iterate(self) -> Iterate:
         (flows, f), leftovers = super().iterate(), self.end.leftovers
         assert flows is not None

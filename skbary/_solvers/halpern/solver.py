@@ -13,7 +13,6 @@ from skbary._native.arrays import Floats, Ints
 from skbary._parallel.monitor import Monitor, Status
 from skbary._parallel.resident import Resident
 from skbary._solvers.halpern import restart
-from skbary._solvers.halpern.drift import Drift
 from skbary._solvers.halpern.dummies import DummyEpoch
 from skbary._solvers.halpern.epoch import Epoch, Figures
 from skbary._solvers.halpern.forecast import Forecast
@@ -21,6 +20,7 @@ from skbary._solvers.halpern.policy import Stepping
 from skbary._solvers.halpern.restart import Iterate
 from skbary._solvers.halpern.sliding import Placing, slid
 from skbary._solvers.halpern.stepper import Stepper
+from skbary._solvers.halpern.totals import Totals
 from skbary._solvers.problem import Part, Problem, Program
 from skbary._solvers.protocol import Check, Progress, Proposal, Verdict
 
@@ -73,7 +73,7 @@ class Halpern:
         self._kept, self._check = np.arange(0), Check.NONE
         self._least_gap, self._idle_restarts = math.inf, 0
         self._dummies = ~are_real(program.problem.cost, program.atoms)
-        self._drift = Drift(program, self._dummies) if self._dummies.any() else None
+        self._totals = Totals(program, self._dummies) if self._dummies.any() else None
         large = program.problem.batch.sizes.max() >= policy.sliding_from
         self._placing = Placing.of(program, self._dummies) if large else None
         self._forecast = Forecast(program, policy, self._placing)
@@ -94,8 +94,8 @@ class Halpern:
             used[self._kept] |= figures.received > 0
             self._anchor = self._iterate.map(Iterate.rebalanced, f, imbalance, used)
             self._anchor_bound = bound
-            if self._drift is not None:
-                self._anchor = self._drift.hastened(self._anchor, self._n_steps)
+            if self._totals is not None:
+                self._anchor = self._totals.hastened(self._anchor, self._n_steps)
         if self._idle_restarts > _PATIENCE:
             return Status.ROUNDING
         return Status.RUNNING if self._budget > 0 else Status.ITERATIONS
@@ -106,9 +106,9 @@ class Halpern:
         steppers = epochs.join(Stepper, stiffness)
         (self._run_alone if len(steppers) == 1 else self._run_coupled)(steppers, size)
         steppers.sum(Stepper.finish)
-        if self._drift is not None:
+        if self._totals is not None:
             epochs.sum(DummyEpoch.clip, epochs.sum(DummyEpoch.clipped_sum))
-            self._drift.observe(epochs, self._n_steps)
+            self._totals.observe(epochs, self._n_steps)
         self._budget -= size * self._n_steps
         self._iterate = epochs.map(methodcaller("iterate"))
         self.figures = figures = Figures(*epochs.sum(methodcaller("measure")))
@@ -131,6 +131,8 @@ class Halpern:
         assert self.figures is not None
         assert self._iterate is not None
         (_, atoms, _, parts), iterate, masses = self._program, self._iterate, self.figures.masses
+        if self._totals is not None and self._check is not Check.PRICE:
+            masses = self._totals.at_median(masses, ~self._dummies[self._kept])
         if self._placing is not None and self._check is not Check.PRICE:
             w = np.bincount(self._kept, masses, len(atoms))
             iterate = parts.map(slid, iterate, self._placing, w, self._monitor.extended())

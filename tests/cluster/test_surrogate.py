@@ -6,10 +6,12 @@ from sklearn.datasets import load_digits
 
 from skbary import Measure, grid
 from skbary._barycenter.free.descent import descend
-from skbary._cluster.surrogate import GridProjections, _projections, surrogate_masses
+from skbary._cluster.surrogate import _projections, surrogate_masses
 from skbary._estimators.metric import read_problem
 from skbary._geometry.norms import NORMS
 from skbary._measures.batch import Centre
+from skbary._solvers.gibbs import GridProjections
+from skbary._solvers.problem import Problem
 from tests.oracles import highs_objective, rescore
 
 
@@ -56,7 +58,7 @@ def test_very_sparse_histograms_are_not_made_dense():
 
 def surrogate_from(measures, weights, metric, start):
     reading, cost = read_problem([Measure(*measure) for measure in measures], None, metric)
-    return descend(reading.batch, weights, cost, start)
+    return descend(Problem(reading.batch, weights, cost), start)
 
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock"])

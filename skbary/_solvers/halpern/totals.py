@@ -22,8 +22,8 @@ _STRAIGHT, _STEADY = 0.7, 0.5
 _MANY_POINTS = 100
 
 
-class Drift:
-    """Each input's drift in a step of the last epoch, and by how much it is hastened."""
+class Totals:
+    """What the last epoch has shown of each input: its drift in a step, and what it received."""
 
     def __init__(self, program: Program, dummies: Bools) -> None:
         self._parts, self._dummies, self._gain = program.parts, dummies, 1.0
@@ -34,6 +34,7 @@ class Drift:
         drifts = epochs.map(DummyEpoch.drifts, n_steps)
         # The dummy's potentials must still add up to zero.
         self._drifts = drifts.map(np.subtract, self._parts.sum(_product, drifts, 1.0))
+        self._received = epochs.map(DummyEpoch.totals)
 
     def hastened(self, anchor: Resident[Iterate], n_steps: int) -> Resident[Iterate]:
         """Return the anchor of an epoch of `n_steps`, with a multiple of the drift to come."""
@@ -49,9 +50,26 @@ class Drift:
             self._gain = max(self._gain / 4, 1.0)
         return anchor.map(_shifted, new, (self._gain - 1) * n_steps, self._dummies)
 
+    def at_median(self, masses: Floats, real: Bools) -> Floats:
+        """Scale the `real` masses to a median of the totals received, as a miss pays the price."""
+        total = float(masses[real].sum())
+        side = np.sign(self._parts.sum(_pull, self._received, total))
+        if total == 0 or side == 0:
+            return masses
+        near, far = total, max(side, 0.0)
+        for _ in range(52):
+            middle = (near + far) / 2
+            pulls_on = side * self._parts.sum(_pull, self._received, middle) > 0
+            near, far = (middle, far) if pulls_on else (near, middle)
+        return np.where(real, masses * (near / total), 1 - near)
+
 
 def _product(part: Part, first: Floats, second: Floats | float) -> float:
     return float(part.weights @ (first * second))
+
+
+def _pull(part: Part, totals: Floats, level: float) -> float:
+    return float(part.weights @ np.sign(totals - level))
 
 
 def _shifted(iterate: Iterate, drifts: Floats, n_steps: float, dummies: Bools) -> Iterate:
