@@ -17,6 +17,8 @@ from skbary._native.arrays import Floats, Ints, offsets_of
 
 #: Points that fill less than this share of the grid through them are a cloud.
 _LEAST_FILL = 1 / 16
+#: So few points mostly give a cloud away, which saves sorting a whole vocabulary.
+_GLANCE = 256
 #: A pass along an axis takes as long for each cell as this many entries of a table.
 _ENTRIES_PER_CELL = 25
 
@@ -31,11 +33,12 @@ class Grid(NamedTuple):
     @classmethod
     def through(cls, points: Floats) -> "Grid | None":
         """Return the least grid that holds `points`, in any order, if they fill enough of it."""
-        axes: list[Floats] = []
-        for column in points.T:
-            axes.append(np.unique(column))
-            if math.prod(map(len, axes)) * _LEAST_FILL > len(points):
-                return None
+        for some in (points[:_GLANCE], points) if len(points) > _GLANCE else (points,):
+            axes: list[Floats] = []
+            for column in some.T:
+                axes.append(np.unique(column))
+                if math.prod(map(len, axes)) * _LEAST_FILL > len(points):
+                    return None
         return cls(np.concatenate(axes), offsets_of([len(axis) for axis in axes]))
 
     @property
