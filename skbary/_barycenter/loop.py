@@ -142,14 +142,16 @@ class Loop:
 
     def _score_last(self) -> None:
         """Offer what a solve had reached when it was cut short. Clouds may have had no start."""
-        (problem, atoms, *_), unstarted = self.program, self.certificate.verdict.flows is None
+        problem, atoms, *_ = self.program
+        unstarted = self.certificate.verdict.flows is None
         if self._unscored is not None:
             self._bound_above(self._unscored, Check.RESCORE, 0.0)
         elif unstarted and not (self.n_iter or problem.batch.on_bins):
             self.score(Guess(np.full(len(atoms), 1 / len(atoms))))
 
     def _bound_above(self, proposal: Proposal, check: Check, own_gap: float) -> None:
-        certificate, tol, (*_, drafts, interior) = self.certificate, self.settings.tol, proposal
+        certificate, tol = self.certificate, self.settings.tol
+        drafts, interior = proposal.drafts, proposal.interior
         if self.settings.keeps_plans:
             self._rough = drafts.map(rough_plans)
         last = check is Check.RESCORE or self._is_spent(own_gap, certificate.lower)

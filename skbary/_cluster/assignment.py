@@ -74,10 +74,9 @@ def drift(collection: Collection, old: Centre, new: Centre) -> float:
     sample = Batch.of_centres(old)
     moved = solve_pairs(sample, cost, new, Want.COSTS, tol=_DRIFT_TOL).costs
     atoms, batch = old.atoms[:: -(-len(old.atoms) // 32)], collection.batch
+    largest = cost.largest(atoms, batch.pool[batch.index[:32]])
     # Masses are known to their last digit, which a root of the cost magnifies.
-    rounding = cost.distances(
-        np.array(64 * EPS * cost.largest(atoms, batch.pool[batch.index[:32]]))
-    )
+    rounding = cost.distances(np.array(64 * EPS * largest))
     return float(cost.distances(moved)[0] * (1 + MARGIN) + rounding)
 
 

@@ -91,11 +91,10 @@ class Cluster(Problem):
             return self.surrogate_free(rule, start)
         if (found := self.surrogate_fixed(rule, to_beat)) is None:
             return None
-        pairs, hints = (
-            (self.batch, self.cost, found.centre.trimmed()),
-            Plans(potentials=found.potentials),
+        centre, hints = found.centre.trimmed(), Plans(potentials=found.potentials)
+        plans = solve_pairs(
+            self.batch, self.cost, centre, Want.COSTS, start=hints, monitor=task_monitor()
         )
-        plans = solve_pairs(*pairs, Want.COSTS, start=hints, monitor=task_monitor())
         return found.centre, plans.costs
 
     def surrogate_free(

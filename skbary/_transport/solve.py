@@ -124,7 +124,7 @@ def _solve_merged(rows: Merged, cost: Cost, atoms: Merged, start: Plans, effort:
     known, f = start.flows, start.potentials
     known = Flows(rows.places[known.rows], atoms.places[known.atoms], known.masses)
     start = Plans(known, f[:, atoms.firsts] if f.size else f)
-    sample = Batch.of_clouds([rows.distinct.atoms], [rows.distinct.masses])
+    sample = Batch.of_centres(rows.distinct)
     plans = _solve(sample, cost, atoms.distinct, start, effort)
     if effort.want is Want.COSTS:
         return plans
